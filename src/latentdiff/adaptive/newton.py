@@ -8,15 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from latentdiff.adaptive import constants, unlocked
-from latentdiff.adaptive.conjugate import Block, conjugate_gradients
+from latentdiff.adaptive.block import Block
+from latentdiff.adaptive.conjugate import conjugate_gradients
 from latentdiff.adaptive.likelihood import Profile
 from latentdiff.adaptive.prior import Posterior
 from latentdiff.adaptive.threads import each
 from latentdiff.adaptive.triangle import Triangle
 from latentdiff.core.linalg import Array
 
-_BAND = 100
-"""Rows of a product that are formed at once. Narrower bands would waste less, but run slower."""
 _ROUNDING = 1e-12
 _TIE = 1e-9
 _TINY = np.finfo(float).tiny
@@ -75,13 +74,20 @@ class Expansion:
 
     def hessian(self, step: Array) -> Array:
         """The Hessian times a step: n C step C in each group."""
-        triangle, image = self._triangle, np.empty(step.shape, self._type)
+        return self._completed(self._halves(step))
+
+    def _halves(self, step: Array) -> list[Array]:
+        """C step in each group."""
+        step, unpack = step.astype(self._type, copy=False), self._triangle.unpack
+        return each(lambda metric, entries: metric @ unpack(entries), self._metrics, step)
+
+    def _completed(self, halves: list[Array]) -> Array:
+        triangle, image = self._triangle, np.empty_like(self._weight)
 
         def fill(g: int) -> None:
-            product = triangle.unpack(step[g].astype(self._type, copy=False))
-            half, metric = self._metrics[g] @ product, self._metrics[g]
-            for start in range(0, triangle.d, _BAND):  # only the upper triangle is packed
-                rows = slice(start, start + _BAND)
+            half, metric, product = halves[g], self._metrics[g], np.empty_like(halves[g])
+            for start in range(0, triangle.d, constants.BAND):  # only the upper triangle is packed
+                rows = slice(start, start + constants.BAND)
                 np.matmul(half[rows], metric[:, start:], out=product[rows, start:])
             np.multiply(self._weight[g], triangle.pack(product), out=image[g])
 
@@ -122,8 +128,11 @@ class Expansion:
 
         That ridge is V⁻¹ − a, with V the 2 × 2 posterior variance of an entry in the two groups.
         V is often singular, so the entries move by U y, where V = U Uᵀ and Uᵀ a U is a diagonal Λ.
-        With the Hessian H, the matrix of the equations in y is then I − Λ + Uᵀ H U. The ``exact``
+        With the Hessian H, the matrix of the equations A y = b is I − Λ + Uᵀ H U. The ``exact``
         unknowns with the largest Λ are the freest, and so the hardest; they form a ``Block``.
+        With Q the inverse among them, y starts at Q b, and each residual r gives the direction
+        r + Q (r − A r). Conjugate gradients then see only the block's Schur complement (A-DEF2 in
+        Tang, Nabben, Vuik and Erlangga, 2009).
 
         Returns the step s, sᵀHs, and the number of conjugate steps.
         """
@@ -147,13 +156,16 @@ class Expansion:
         right = inward(self.natural - source - curved + self.precision * start)
         axes, right, stiffness = (a.astype(self._type, copy=False) for a in (axes, right, 1 - free))
         del own, shared, padded, source
-        y, image, count = conjugate_gradients(
-            lambda y: stiffness * y + inward(self.hessian(outward(y))),
-            right,
-            self._block(axes, free, exact) if exact else None,
-            forcing,
-            negligible,
-        )
+        block = self._block(axes, stiffness, free, exact) if exact else None
+
+        def advance(residual: Array) -> tuple[Array, Array]:
+            halves = self._halves(outward(residual))
+            direction = block.corrected(residual, halves) if block else residual.copy()
+            return direction, stiffness * direction + inward(self._completed(halves))
+
+        y = block.solve(right) if block else np.zeros_like(right)
+        image = stiffness * y + inward(self.hessian(outward(y))) if block else y
+        y, image, count = conjugate_gradients(advance, right, (y, image), forcing, negligible)
         move = outward(y)
         size = np.vdot(start + 2 * move, curved) + np.vdot(y, image - stiffness * y)
         return start + move, float(size), count
@@ -171,34 +183,15 @@ class Expansion:
         axes[1, 0] *= tangent
         return axes, free
 
-    def _block(self, axes: Array, free: Array, count: int) -> Block | None:
-        """Between the entries (i, j) and (k, l), H is a multiple of C_ik C_jl + C_il C_jk."""
-        triangle = self._triangle
+    def _block(self, axes: Array, stiffness: Array, free: Array, count: int) -> Block | None:
         # Ties are left out, or the order of the variables would decide among them.
         cut = -np.partition(-free.ravel(), count := min(count, free.size - 1))[count]
         if not len(places := np.flatnonzero(free > cut + _TIE)):
             return None
-        entries = places % len(triangle.rows)
-        i, j, weight = triangle.rows[entries], triangle.columns[entries], triangle.weight[entries]
-
-        scales = axes.reshape(2, -1)[:, places] * np.sqrt(self._weight[:, entries] * weight)
-        scales = scales.astype(self._type)
-        columns = [
-            (metric.take(i, axis=1) * scale, metric.take(j, axis=1), scale[:, None])
-            for metric, scale in zip(self._metrics, scales, strict=True)
-        ]
-        matrix = np.zeros((len(places), len(places)), self._type)
-
-        def fill(start: int) -> None:
-            rows, upper = slice(start, start + _BAND), slice(start, None)
-            for first, second, scale in columns:
-                band = first[i[rows], upper] * second[j[rows], upper]
-                band += first[j[rows], upper] * second[i[rows], upper]
-                matrix[rows, upper] += scale[rows] * band
-
-        each(fill, range(0, len(places), _BAND))
-        matrix.flat[:: len(places) + 1] += 1 - free.take(places)
-        return Block.of(places, matrix)
+        try:
+            return Block(places, self._triangle, self._metrics, self._weight, axes, stiffness)
+        except np.linalg.LinAlgError:
+            return None
 
 
 def trusted_length(sparse: Array, change: Array) -> float:
