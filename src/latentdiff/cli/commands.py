@@ -24,7 +24,8 @@ _COMMANDS = {
     "bench": ("latentdiff_bench.runtime.launch", "run the benchmark suite"),
 }
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
-_OBJECTS_A_COLLECTION = 200_000
+_OBJECTS_A_COLLECTION = 1_000_000
+"""Well above what loading the libraries and one small fit leave behind."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -221,7 +221,8 @@ def test_a_fit_loads_none_of_the_slowest_libraries(tmp_path):
     code = (
         "import sys; from latentdiff.cli import main;"
         "assert main(['fit', 'data.csv', '--out', 'out', '--quiet']) == 0;"
-        "print(*{'sklearn', 'numba', 'scipy.stats', 'scipy.optimize'} & sys.modules.keys())"
+        "slow = {'sklearn', 'numba', 'networkx', 'tqdm', 'scipy.stats', 'scipy.optimize'};"
+        "print(*slow & sys.modules.keys())"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stdout.strip()) == (0, b"")

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from matplotlib import font_manager
@@ -14,6 +13,8 @@ from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from latentdiff.core.linalg import Array
 from latentdiff.reporting.plotting import (
@@ -63,9 +64,8 @@ def heat_map(matrix: Array, labels: Sequence[str], title: str) -> bytes:
     axes.set_yticks(range(len(labels)), labels, fontsize=size)
     axes.tick_params(which="both", length=0)
     axes.grid(False)
-    for border in np.arange(len(labels) - 1) + 0.5:
-        axes.axhline(border, color="#ececec", linewidth=0.4)
-        axes.axvline(border, color="#ececec", linewidth=0.4)
+    for rule in axes.hlines, axes.vlines:
+        rule(np.arange(len(labels) - 1) + 0.5, -0.5, len(labels) - 0.5, "#ececec", linewidth=0.4)
     axes.spines[:].set_visible(True)
     axes.set_title(title)
     extend = "both" if np.abs(matrix).max() > norm.vmax else "neither"
@@ -163,10 +163,9 @@ class _Circle:
 
     @classmethod
     def of(cls, pairs: list[tuple[str, str]], labels: dict[str, str]) -> "_Circle":
-        graph = nx.Graph(pairs)
-        names = list(graph)
-        numbered = nx.convert_node_labels_to_integers(graph)  # which iterate alike in every run
-        order = list(nx.utils.cuthill_mckee_ordering(numbered))
+        ends, names = pd.factorize(np.array(pairs, dtype=object).ravel())
+        links = csr_array((np.ones(len(pairs)), (ends[::2], ends[1::2])), (len(names),) * 2)
+        order = reverse_cuthill_mckee(links)[::-1]
         turns = {names[j]: 2 * np.pi * place / len(order) for place, j in enumerate(order)}
         radius = float(np.clip(0.045 * len(order), 1.5, 2.2))
         reach = radius + 0.068 * max(len(labels[name]) for name in names) + 0.25

@@ -11,14 +11,14 @@ from latentdiff_bench.studies.speed import problems
 from latentdiff_bench.studies.speed.records import Reading
 from latentdiff_bench.studies.speed.trees import Tree
 
-_REPEATS = 5
+_REPEATS = 15
 _COST = re.compile(r"(\d+) s of CPU time, of which ([\d.]+)% was overhead")
 _ROW = ["experiment", "design", "n", "d", "r", "test", "method", "criterion", "seed", "replicate"]
 _FIGURES = ["sparse_error", "total_error", "edges", "rank"]
 
 
 def small_fit(now: Tree, then: Tree) -> list[Reading]:
-    """The quickest of a few runs of each, taken in turn. The first also compiles the modules."""
+    """The quickest of many runs of each, taken in turn. The first also compiles the modules."""
     rows, labels = problems.confounded_rows(10, 200)
     table = pd.DataFrame(rows).add_prefix("x").assign(group=labels)
     command = ["-m", "latentdiff", "fit", "ten.csv", "--label=group", "--out=fit", "--overwrite"]
