@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import depth_first_order, reverse_cuthill_mckee
 
 from latentdiff.core.linalg import Array
 from latentdiff.reporting.plotting import (
@@ -165,7 +165,11 @@ class _Circle:
     def of(cls, pairs: list[tuple[str, str]], labels: dict[str, str]) -> "_Circle":
         ends, names = pd.factorize(np.array(pairs, dtype=object).ravel())
         links = csr_array((np.ones(len(pairs)), (ends[::2], ends[1::2])), (len(names),) * 2)
-        order = reverse_cuthill_mckee(links)[::-1]
+        order: list[int] = []
+        # Depth first from a far end of each component, so that no two links of a tree cross.
+        for start in reverse_cuthill_mckee(links):
+            if start not in order:
+                order.extend(depth_first_order(links, start, directed=False)[0])
         turns = {names[j]: 2 * np.pi * place / len(order) for place, j in enumerate(order)}
         radius = float(np.clip(0.045 * len(order), 1.5, 2.2))
         reach = radius + 0.068 * max(len(labels[name]) for name in names) + 0.25

@@ -135,3 +135,12 @@ def test_labels_in_plots_are_short_distinct_and_drawable():
     assert labels[:2] == ["α-actin", "variable 2"]
     assert len(set(labels)) == 4
     assert max(map(len, labels)) <= 40
+
+
+def test_the_links_of_a_forest_do_not_cross():
+    rng = np.random.default_rng(0)
+    pairs = [(f"v{k}", f"v{rng.integers(k // 15 * 15, k)}") for k in range(30) if k % 15]
+    turns = figures._Circle.of(pairs, {f"v{k}": "v" for k in range(30)}).turns
+    assert len(set(turns.values())) == 30
+    chords = [sorted((turns[a], turns[b])) for a, b in pairs]
+    assert not any(a < c < b < d for a, b in chords for c, d in chords)
