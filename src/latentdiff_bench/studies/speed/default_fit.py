@@ -70,7 +70,7 @@ QUICK = (Case(12, 100, floors=15_000, megabytes=1200, share=1), Case(12, 100, "f
 
 
 def default_fit_results(
-    cases: Sequence[Case], patience: float, earlier: Tree | None = None
+    cases: Sequence[Case], patience: float, both: tuple[Tree, Tree] | None = None
 ) -> list[Reading]:
     """Each case gets a process of its own, so that the peak of memory is its own."""
     results = []
@@ -83,13 +83,20 @@ def default_fit_results(
             continue
         with fresh_process() as process:
             own = process.submit(_measure, case, data, patience).result()
-        if earlier and case.share:
-            seconds = own[0].seconds
-            assert seconds is not None
-            then = earlier.fit_seconds(data, patience)
-            own.insert(1, share_of_earlier(f"default fit, {case}", seconds, then, case.share))
+        if both and case.share:
+            now, then = _in_turn(both, data, patience)
+            own.insert(1, share_of_earlier(f"default fit, {case}", now, then, case.share))
         results += own
     return results
+
+
+def _in_turn(both: tuple[Tree, Tree], data: problems.Labelled, patience: float) -> list[float]:
+    """Each version's quickest fit. They take turns, so that a slow spell falls on both."""
+    times: list[list[float]] = []
+    started = time.perf_counter()
+    while not times or time.perf_counter() - started < 3 * patience:
+        times.append([tree.fit_seconds(data, patience / 10) for tree in both])
+    return [min(each) for each in zip(*times, strict=True)]
 
 
 def largest_fit(d: int) -> list[Reading]:

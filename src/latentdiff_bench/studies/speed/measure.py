@@ -25,7 +25,7 @@ def run(settings: dict[str, Any], output: Path) -> None:
         elif part == "fits":
             # A shared machine has slow spells of several seconds, which the quickest fit escapes.
             cases = QUICK if quick else FULL
-            results = default_fit_results(cases, 20 * patience, both and both[1])
+            results = default_fit_results(cases, 20 * patience, both)
         elif part == "largest":
             results = largest_fit(settings["largest"])
         else:

@@ -86,14 +86,14 @@ def test_an_earlier_commit_is_timed_with_its_own_code():
         with trees.trees("46c8b4f") as (now, then):
             asked = "import latentdiff; print(latentdiff.__version__)"
             versions = [tree.python("-c", asked)[1].strip() for tree in (now, then)]
-            readings = default_fit.default_fit_results(default_fit.QUICK[:1], 0.0, then)
+            readings = default_fit.default_fit_results(default_fit.QUICK[:1], 0.0, (now, then))
     except InputError as error:
         if "git cannot find" not in str(error):
             raise
         pytest.skip("This copy has no history.")
     assert versions == [__version__, "0.2.0"]
     assert readings[1].unit == "of earlier"
-    assert readings[1].seconds == readings[0].seconds
+    assert readings[1].value > 0 and readings[1].comparison.startswith("earlier")
 
 
 def test_an_unknown_commit_is_refused(tmp_path):
