@@ -9,9 +9,9 @@ import numpy as np
 
 from latentdiff.core.linalg import Array
 
-_PROBE = 400
-"""Products of this size take milliseconds, and already run at the speed of large ones."""
-_FLOORS = 250
+_PROBE, _PROBES = 200, 15
+"""Products of this size take under a millisecond, and already run at the speed of large ones."""
+_FLOORS = 200
 """A large fit, in pairs of d × d matrix products."""
 _ENTRY_WORK = 1800
 """The work on single entries grows as d², and equals that on matrices at about this d."""
@@ -25,7 +25,7 @@ _RIDGE = 1e-3
 def expected_seconds(groups: tuple[Array, Array]) -> float:
     """A rough guide for the two groups' centred rows, from timing a matrix product now."""
     matrix, times, d = np.ones((_PROBE, _PROBE)), [], groups[0].shape[1]
-    for _ in range(3):
+    for _ in range(_PROBES):
         start = time.perf_counter()
         matrix @ matrix @ matrix
         times.append(time.perf_counter() - start)
@@ -39,8 +39,11 @@ def _inflation(groups: tuple[Array, Array]) -> float:
     With too few rows for that, it is taken as twice what the most correlated variable achieves.
     """
     n, d = sum(map(len, groups)), groups[0].shape[1]
-    scores = (rows / rows.std(axis=0) for rows in groups)
-    correlation = sum(each.T @ each for each in scores) / n
+    scores = np.vstack([rows / rows.std(axis=0) for rows in groups])
+    # Rows of one length, since a few long ones would look like collinearity.
+    scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), _RIDGE)
+    scores /= np.linalg.norm(scores, axis=0)
+    correlation = scores.T @ scores
     if n > 2 * d:
         inverse = np.linalg.inv(correlation + _RIDGE * np.eye(d))
         return float(np.median(np.diag(inverse))) * (1 - d / n)
