@@ -12,6 +12,7 @@ from latentdiff.adaptive.block import Block
 from latentdiff.adaptive.conjugate import conjugate_gradients
 from latentdiff.adaptive.likelihood import Profile
 from latentdiff.adaptive.prior import Posterior
+from latentdiff.adaptive.spectrum import Spectrum
 from latentdiff.adaptive.threads import each
 from latentdiff.adaptive.triangle import Triangle
 from latentdiff.core.linalg import Array
@@ -41,7 +42,7 @@ def cavity_share(spectrum: Array, free_share: float) -> float:
 def hessian_spectrum(metric: Array) -> Array:
     """The eigenvalues of C ⊗ C, for C scaled to unit diagonal: products of two of C's own."""
     deviation = np.sqrt(np.diag(metric))
-    values = np.maximum(np.linalg.eigvalsh(metric / np.outer(deviation, deviation)), 1e-9)
+    values = np.maximum(Spectrum(metric / np.outer(deviation, deviation)).values, 1e-9)
     if (d := len(values)) > (points := constants.SPECTRUM_POINTS):
         values = np.interp((np.arange(points) + 0.5) / points * (d - 1), np.arange(d), values)
     return np.outer(values, values).ravel()

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latentdiff.core.covariances import Covariances
-from latentdiff.core.linalg import Array
 from latentdiff.core.procedure import Split
 from latentdiff.data.samples import Codes, Samples
 from latentdiff.errors import InputError
@@ -104,10 +103,10 @@ def training_covariances(samples: Samples, kept: Masks, sizes: tuple[float, floa
     variance in the whole group and no correlation, so that the solvers can still scale it.
     """
     matrices = []
-    for rows, mask in zip(samples.rows, kept, strict=True):
+    for rows, whole, mask in zip(samples.rows, samples.variances, kept, strict=True):
         part = rows[mask]
         part -= part.mean(axis=0)
-        matrix, whole = part.T @ part / len(part), _variances(rows)
+        matrix = part.T @ part / len(part)
         constant = np.diag(matrix) < NO_VARIANCE * whole
         matrices.append(matrix + np.diag(whole * constant))
     return Covariances(matrices[0], matrices[1], *_shares(kept, sizes))
@@ -121,15 +120,10 @@ def validation_covariances(
     A fold may hold one row or one subject, whose own mean would take away real variation.
     """
     matrices = []
-    for rows, mask in zip(samples.rows, held, strict=True):
+    for rows, whole, mask in zip(samples.rows, samples.variances, held, strict=True):
         part = rows[mask]
-        matrices.append(part.T @ part / len(part) + np.diag(NO_VARIANCE * _variances(rows)))
+        matrices.append(part.T @ part / len(part) + np.diag(NO_VARIANCE * whole))
     return Covariances(matrices[0], matrices[1], *_shares(held, sizes))
-
-
-def _variances(centred: Array) -> Array:
-    variances: Array = np.einsum("ij,ij->j", centred, centred) / len(centred)
-    return variances
 
 
 def _shares(masks: Masks, sizes: tuple[float, float]) -> list[float]:

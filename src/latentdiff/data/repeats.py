@@ -87,6 +87,8 @@ def _mock(rows: Array) -> Array:
 
 def _keys(rows: Array) -> NDArray[np.uint64]:
     """Equal for equal rows. Adding zero makes −0 the same as 0."""
+    if (np.diff(np.sort(rows[:, 0])) > 0).all():  # mostly one column tells all rows apart
+        return np.arange(len(rows), dtype=np.uint64)
     return np.asarray(pd.util.hash_pandas_object(pd.DataFrame(rows + 0.0), index=False))
 
 

@@ -1,6 +1,7 @@
 """Two groups' rows as the solvers and tests take them, and the limits on their size."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,11 @@ class UnitRows:
     rows: tuple[Array, Array]
     units: tuple[Codes, Codes]
     inflation: tuple[Array, Array]
+
+    @cached_property
+    def variances(self) -> list[Array]:
+        """Of each variable, in each group."""
+        return [np.einsum("ij,ij->j", rows, rows) / len(rows) for rows in self.rows]
 
     @staticmethod
     def independent(x: Array, y: Array) -> "UnitRows":
