@@ -178,7 +178,9 @@ class Expansion:
         tangent = across / (half + np.copysign(np.sqrt(half**2 + across**2) + _TINY, half))
         free[0] += tangent * across
         free[1] -= tangent * across
-        lengths = np.sqrt(np.maximum(free, 0) / (1 + tangent**2))
+        # Where V is singular, rounding leaves a Λ whose root would spoil the eighth digit of S.
+        free *= free > _ROUNDING * free.max(axis=0)
+        lengths = np.sqrt(free / (1 + tangent**2))
         axes = lengths / scale[:, None]
         axes[0, 1] *= -tangent
         axes[1, 0] *= tangent

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.stats import norm
 from sklearn.datasets import load_breast_cancer
@@ -27,6 +27,8 @@ def relative_error(estimate, truth):
 
 
 @given(seed=st.integers(0, 10**6), design=st.sampled_from(["unequal", "latent", "correlated"]))
+@example(seed=44, design="correlated")
+@example(seed=61, design="correlated")
 def test_units_order_and_group_names_do_not_matter(seed, design):
     rng = np.random.default_rng(seed)
     cov, _ = draw(ld.make_truth(design, 14, 1, 2, seed), 3000, seed)
