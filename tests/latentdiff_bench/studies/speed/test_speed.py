@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from itertools import count
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -154,3 +155,16 @@ def test_without_gglasso_its_row_is_not_available(monkeypatch):
     own, ahead = Targets(d=12, cvxpy_d=10, patience=0.0, with_gglasso=True).latent_glasso()
     assert own.value > 0
     assert (ahead.verdict, ahead.comparison) == ("not available", "GGLasso is not installed")
+
+
+def test_a_share_is_that_of_each_versions_quickest_turn(monkeypatch):
+    seconds, turns = iter([3.0, 4.0, 1.0, 9.0, 2.0, 8.0]), []
+
+    def tree(name):
+        return SimpleNamespace(fit_seconds=lambda *_: turns.append(name) or next(seconds))
+
+    monkeypatch.setattr(default_fit, "time", SimpleNamespace(perf_counter=count().__next__))
+    both = tree("now"), tree("then")
+    share = default_fit.default_fit_results(default_fit.QUICK[:1], 1.0, both)[1]
+    assert turns == ["now", "then"] * 3
+    assert (share.value, share.seconds) == (0.25, 1.0)
