@@ -102,6 +102,7 @@ class DifferentialNetwork(Model, BaseEstimator):
     tuning_ : data frame
         Each candidate's ``label``, parameters, ``mean_loss``, ``loss_se`` and ``chosen``. The
         loss is over the folds that were needed, and with one fold its standard error is NaN.
+        If a draft of the first fit already beats no difference by far, the loss is that draft's.
     best_params_ : dict
         The parameters of the chosen candidate.
     converged_ : bool

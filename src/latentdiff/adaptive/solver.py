@@ -4,7 +4,7 @@ The problem is not convex: whichever of S and the factors first explains a patte
 it. So several paths are followed, each safe where another fails, and the evidence chooses.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -65,23 +65,13 @@ def groups_apart(groups: list[GroupLikelihood], triangle: Triangle) -> Path:
     return path
 
 
-def solve_adaptive(
-    cov: Covariances, settings: AdaptiveSettings, starts: Sequence[Start] | None = None
-) -> AdaptiveEstimate:
-    """Search for the split with the shortest description, and finish it.
-
-    With ``starts``, only those paths are followed. That is quicker, and enough for S + R.
-    """
+def solve_adaptive(cov: Covariances, settings: AdaptiveSettings) -> AdaptiveEstimate:
+    """Search for the split with the shortest description, and finish it."""
     if settings.zero:
         return AdaptiveEstimate(np.zeros((cov.d, cov.d)), np.zeros((cov.d, cov.d)))
-    if settings.wary_of_factors:
-        starts = [edges_first]
-    standard, scale = cov.standardized()
     with two_threads(cov.d):
-        groups = each(
-            GroupLikelihood, (standard.x, standard.y), (cov.n_x, cov.n_y), [settings.noise] * 2
-        )
-        best, rivals = _shortest(_paths(groups, Triangle(cov.d), starts))
+        groups, scale = _standard_groups(cov, settings.noise)
+        best, rivals = _shortest(_paths(groups, Triangle(cov.d), settings.wary_of_factors))
         _settle(best)
         estimate = _finish(best, rivals).rescaled(scale)
     if settings.wary_of_factors:
@@ -89,9 +79,34 @@ def solve_adaptive(
     return estimate
 
 
-def _paths(
-    groups: list[GroupLikelihood], triangle: Triangle, starts: Sequence[Start] | None
-) -> list[Path]:
+def solve_fold(
+    cov: Covariances, settings: AdaptiveSettings, suffices: Callable[[Array], bool] | None = None
+) -> Array:
+    """S + R from one path, which is enough where the split does not matter.
+
+    The path's start gives a draft, which is returned unfinished if it ``suffices``.
+    """
+    start = edges_first if settings.wary_of_factors else factors_first
+    with two_threads(cov.d):
+        groups, scale = _standard_groups(cov, settings.noise)
+        path = start(groups, Triangle(cov.d))
+        if suffices and suffices(draft := _draft(path).rescaled(scale).delta):
+            return draft
+        _learn(path, np.inf)
+        _settle(path)
+        return _finish(path, []).rescaled(scale).delta
+
+
+def _standard_groups(cov: Covariances, noise: float) -> tuple[list[GroupLikelihood], Array]:
+    standard, scale = cov.standardized()
+    return each(GroupLikelihood, (standard.x, standard.y), (cov.n_x, cov.n_y), [noise] * 2), scale
+
+
+def _draft(path: Path) -> AdaptiveEstimate:
+    return AdaptiveEstimate(path.probable_edges, low_rank_difference(*path.networks(), path.sizes))
+
+
+def _paths(groups: list[GroupLikelihood], triangle: Triangle, wary: bool) -> list[Path]:
     """Two paths, and more where the better one's edges still look like the work of a factor."""
 
     paths: list[Path] = []
@@ -101,10 +116,11 @@ def _paths(
         _learn(path, min(map(_length, paths), default=np.inf))
         paths.append(path)
 
-    for start in starts or (factors_first, edges_first):
-        follow(start)
-    if starts:
+    if wary:
+        follow(edges_first)
         return paths
+    follow(factors_first)
+    follow(edges_first)
     best = min(paths, key=_length)
     if is_hazy(best.chance) or len(factor_like_cluster(best.probable_edges)):
         follow(groups_apart)

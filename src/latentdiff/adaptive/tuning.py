@@ -13,7 +13,7 @@ from latentdiff.adaptive import constants
 from latentdiff.adaptive.noise import Split, excess_noise, linear_variance
 from latentdiff.adaptive.result import AdaptiveEstimate
 from latentdiff.adaptive.settings import AdaptiveSettings
-from latentdiff.adaptive.solver import factors_first, solve_adaptive
+from latentdiff.adaptive.solver import solve_adaptive, solve_fold
 from latentdiff.core.covariances import Covariances
 from latentdiff.core.linalg import Array
 from latentdiff.core.loss import quadratic_loss
@@ -122,8 +122,15 @@ class _Trial:
     agreement_variance: float = 0.0
 
     def add(self, split: Split) -> None:
+        def suffices(draft: Array) -> bool:
+            alone = _Trial(self.settings, self.noise)
+            alone.record(draft, split)
+            return alone.beats_zero(constants.DECISIVE_DRAFT)
+
+        self.record(solve_fold(split[0], self.settings, None if self.losses else suffices), split)
+
+    def record(self, delta: Array, split: Split) -> None:
         train, held = split
-        delta = solve_adaptive(train, self.settings, [factors_first]).delta
 
         def variance(slope_x: Array, slope_y: Array) -> float:
             of_x = linear_variance(slope_x, train.x, held.n_x, self.noise)

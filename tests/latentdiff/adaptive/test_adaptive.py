@@ -189,6 +189,24 @@ def test_validation_stops_at_the_first_fold_that_is_decisive():
     assert np.isnan(tuning.losses[1]).tolist() == [False, True, True]
 
 
+@pytest.mark.parametrize(("n", "drafted"), [(5000, True), (50, False)])
+def test_a_draft_ends_only_a_clear_fold_and_leaves_the_choice_alone(monkeypatch, n, drafted):
+    splits = [draw(ld.make_truth("strong", 20, 1, 1), n, seed) for seed in range(3)]
+    quick = tune_adaptive(splits)
+    monkeypatch.setattr(constants, "DECISIVE_DRAFT", 1e9)
+    full = tune_adaptive(splits)
+    assert quick.chosen == full.chosen
+    assert (quick.losses[1, 0] != full.losses[1, 0]) == drafted
+    np.testing.assert_allclose(quick.losses, full.losses, rtol=0.05)
+
+
+def test_exponentials_in_single_precision_leave_the_answer_alone(monkeypatch):
+    cov, _ = draw(ld.make_truth("strong", 40, 2, 1), 500)
+    plain = solve_adaptive(cov, AdaptiveSettings())
+    monkeypatch.setattr(constants, "MANY_PAIRS", 100)
+    assert 0 < relative_error(solve_adaptive(cov, AdaptiveSettings()).delta, plain.delta) < 1e-7
+
+
 def test_single_precision_and_threads_leave_the_answer_alone(monkeypatch):
     cov, _ = draw(ld.make_truth("strong", 40, 2, 1), 500)
     plain = solve_adaptive(cov, AdaptiveSettings())
