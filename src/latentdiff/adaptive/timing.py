@@ -20,6 +20,9 @@ _HARMLESS_INFLATION = 2.5
 _MOST_SLOWING = 30
 """The solver's limits on its steps bound what collinearity can cost."""
 _RIDGE = 1e-3
+"""It keeps the inflation finite where variables copy one another."""
+_SHORTEST_ROW = 1e-3
+"""A row at its group's mean has no direction, and is left short."""
 
 
 def expected_seconds(groups: tuple[Array, Array]) -> float:
@@ -41,7 +44,7 @@ def _inflation(groups: tuple[Array, Array]) -> float:
     n, d = sum(map(len, groups)), groups[0].shape[1]
     scores = np.vstack([rows / rows.std(axis=0) for rows in groups])
     # Rows of one length, since a few long ones would look like collinearity.
-    scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), _RIDGE)
+    scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), _SHORTEST_ROW)
     scores /= np.linalg.norm(scores, axis=0)
     correlation = scores.T @ scores
     if n > 2 * d:

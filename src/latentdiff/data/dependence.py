@@ -106,8 +106,9 @@ class _Group:
         products = np.einsum("ij,ij->i", *first_rows) ** 2
         for k in np.flatnonzero(n * m > 1):
             products[k] = _scatter_product(self.frames(mine[k]), other.frames(theirs[k]))
-        products -= m * self.overlaps(other.correlation)[mine]
-        products -= n * other.overlaps(self.correlation)[theirs]
+        overlaps = self.overlaps(other.correlation)
+        products -= m * overlaps[mine]
+        products -= n * (overlaps if other is self else other.overlaps(self.correlation))[theirs]
         products += n * m * np.vdot(self.correlation, other.correlation)
         return float(products @ (self.weights()[mine] * other.weights()[theirs]))
 

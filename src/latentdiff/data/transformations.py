@@ -51,7 +51,12 @@ def centred_log_ratios(logs: Array) -> Array:
 
 def normal_scores(rows: Array) -> Array:
     """Φ⁻¹(rank/(n + 1)) of each column, with ties at their mean rank, scaled to variance 1."""
-    ranks = pd.DataFrame(rows).rank().to_numpy()
-    scores = centred(ndtri(ranks / (np.isfinite(rows).sum(axis=0) + 1)))
+    if (np.diff(np.sort(rows, axis=0), axis=0) > 0).all():
+        # With no tie and no gap, every column has the same scores in another order.
+        ladder = ndtri(np.arange(1, len(rows) + 1) / (len(rows) + 1))[:, None]
+        np.put_along_axis(scores := np.empty(rows.shape), np.argsort(rows, axis=0), ladder, axis=0)
+    else:
+        scores = ndtri(pd.DataFrame(rows).rank().to_numpy() / (np.isfinite(rows).sum(axis=0) + 1))
+    scores = centred(scores)
     spread = spreads(scores)
     return scores / np.where(spread > 0, spread, 1.0)

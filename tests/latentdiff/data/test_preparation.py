@@ -12,6 +12,7 @@ from latentdiff.data.folds import Folds
 from latentdiff.data.gaps import complete
 from latentdiff.data.preparation import prepare_comparisons, prepare_samples
 from latentdiff.data.steps import Preparation
+from latentdiff.data.transformations import normal_scores
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -45,6 +46,15 @@ def test_a_zero_counts_as_half_the_least_positive_value(two_edges):
     samples = prepare(counts, labels, transformation="log")
     assert_allclose(first_group(samples), centred(np.log(counts.replace(0, 2)[:300])))
     assert f"({(counts == 0).sum().sum()} cells)" in samples.steps[0].sentence
+
+
+@pytest.mark.parametrize("trouble", [{}, {1: 0.5, 2: 0.5}, {1: np.nan}])
+def test_normal_scores_follow_their_formula_with_or_without_ties_and_gaps(trouble):
+    rows = np.random.default_rng(0).standard_normal((20, 3))
+    rows[list(trouble), 0] = list(trouble.values())
+    scores = norm.ppf(rankdata(rows, axis=0, nan_policy="omit") / (np.isfinite(rows).sum(0) + 1))
+    expected = (scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0)
+    np.testing.assert_allclose(normal_scores(rows), expected, atol=1e-12)
 
 
 def test_normal_scores_are_taken_within_each_group(two_edges):
