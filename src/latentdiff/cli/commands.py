@@ -94,6 +94,8 @@ def _rare_collections() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # and back, into the oldest generation, or a search would start at once
+        gc.unfreeze()
         gc.set_threshold(*usual)
 
 

@@ -13,8 +13,6 @@ from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import depth_first_order, reverse_cuthill_mckee
 
 from latentdiff.core.linalg import Array
 from latentdiff.reporting.plotting import (
@@ -163,16 +161,10 @@ class _Circle:
 
     @classmethod
     def of(cls, pairs: list[tuple[str, str]], labels: dict[str, str]) -> "_Circle":
-        ends, names = pd.factorize(np.array(pairs, dtype=object).ravel())
-        links = csr_array((np.ones(len(pairs)), (ends[::2], ends[1::2])), (len(names),) * 2)
-        order: list[int] = []
-        # Depth first from a far end of each component, so that no two links of a tree cross.
-        for start in reverse_cuthill_mckee(links):
-            if start not in order:
-                order.extend(depth_first_order(links, start, directed=False)[0])
-        turns = {names[j]: 2 * np.pi * place / len(order) for place, j in enumerate(order)}
+        order = _depth_first(pairs)
+        turns = {name: 2 * np.pi * place / len(order) for place, name in enumerate(order)}
         radius = float(np.clip(0.045 * len(order), 1.5, 2.2))
-        reach = radius + 0.068 * max(len(labels[name]) for name in names) + 0.25
+        reach = radius + 0.068 * max(len(labels[name]) for name in order) + 0.25
         return cls(turns, labels, radius, reach)
 
     def point(self, name: str) -> Array:
@@ -206,6 +198,21 @@ class _Circle:
         axes.set_axis_off()
 
 
+def _depth_first(pairs: list[tuple[str, str]]) -> list[str]:
+    """An order in which no two links of a tree cross. It starts from variables with few links.
+
+    SciPy's graph routines would take longer to load than the figure takes to draw.
+    """
+    links = [*pairs, *(pair[::-1] for pair in pairs)]
+    waiting = [name for name, _ in Counter(name for name, _ in links).most_common()]
+    order: list[str] = []
+    while waiting:
+        if (name := waiting.pop()) not in order:
+            order.append(name)
+            waiting += [other for end, other in links if end == name]
+    return order
+
+
 @theme()
 def factors(values: Array, vectors: Array, labels: Sequence[str], groups: Sequence[str]) -> bytes:
     """A panel a factor, with its largest loadings."""
@@ -223,44 +230,4 @@ def factors(values: Array, vectors: Array, labels: Sequence[str], groups: Sequen
         axes.grid(False, axis="y")
         title = f"Factor {k + 1} (eigenvalue {format_value(value)})"
         axes.set_title(f"{title}\nstronger in {groups[int(value > 0)]}", fontsize=8)
-    return png_bytes(figure)
-
-
-@theme()
-def tuning_curve(tuning: pd.DataFrame) -> bytes:
-    """Each candidate's held-out loss. One far worse than no estimate is drawn at the margin."""
-    losses, errors = (tuning[name].to_numpy(float) for name in ("mean_loss", "loss_se"))
-    chosen, rows = tuning["chosen"].to_numpy(bool), np.arange(len(tuning))
-    errors = np.where(np.isfinite(errors), errors, 0)
-    finite = np.isfinite(losses)
-    low = min((losses - errors)[finite].min(initial=0), 0)
-    tops = (losses + errors)[finite & (losses != 0)]
-    typical = np.median(tops) if len(tops) else 0
-    high = max(0, typical, *(losses + errors)[chosen & finite])
-    margin = 0.15 * (high - low) or 1
-    shown = finite & (losses <= high + margin)
-
-    figure = new_figure(3.6 + 0.055 * tuning["label"].str.len().max(), 0.135 * len(rows) + 0.9)
-    axes = figure.subplots()
-    for mask, colour, label in ((~chosen, MUTED, None), (chosen, POSITIVE, "Chosen")):
-        mask = mask & shown
-        axes.errorbar(
-            losses[mask],
-            rows[mask],
-            xerr=errors[mask],
-            fmt="o",
-            color=colour,
-            ms=4,
-            lw=0.9,
-            label=label,
-        )
-    if not shown.all():
-        edge = np.full((~shown).sum(), high + margin)
-        axes.plot(edge, rows[~shown], ">", color=MUTED, markersize=4, label="Off the scale")
-    axes.axvline(0, color=INK, linestyle="--", linewidth=0.8, label="No difference")
-    axes.set_yticks(rows, tuning["label"], fontsize=7)
-    axes.set(xlim=(low - margin / 2, high + 1.2 * margin), ylim=(len(rows) - 0.3, -0.7))
-    axes.locator_params(axis="x", nbins=5)
-    axes.set_xlabel("Loss on held-out samples (lower is better)")
-    figure.legend(loc="outside upper right", ncols=3, fontsize=7)
     return png_bytes(figure)

@@ -16,7 +16,6 @@ MOST_EDGES_DRAWN = 50
 MOST_VARIABLES_LINKED = 30
 MOST_LINKS_DRAWN = 100
 MOST_FACTORS = 6
-MOST_CANDIDATES = 30
 
 
 def render_report(result: FittedComparison, has_index: bool = False) -> str:
@@ -26,9 +25,6 @@ def render_report(result: FittedComparison, has_index: bool = False) -> str:
     drawn = result.edges.head(MOST_EDGES_DRAWN)
     values, vectors = result.factors
     label_of = dict(zip(result.names, labels, strict=True))
-    tuning = model.tuning_
-    best = tuning["mean_loss"].rank(method="first") <= MOST_CANDIDATES
-    candidates = tuning[best | tuning["chosen"]]
     links = drawn_links(result)
     networks, key = figures.group_networks(links, label_of, groups) if len(links) else (None, [])
     return _render(
@@ -55,8 +51,7 @@ def render_report(result: FittedComparison, has_index: bool = False) -> str:
         if model.rank_
         else None,
         frequencies=report_tables.frequencies(result),
-        n_candidates=len(candidates),
-        tuning=figures.tuning_curve(candidates),
+        tuning=report_tables.tuning(result),
         relabelled={label: name for name, label in label_of.items() if label != name},
     )
 

@@ -8,6 +8,7 @@ from latentdiff.reporting.tables import Column, Table, format_value
 
 MOST_ROWS = 2000
 """A browser sorts this many at once without a pause, and the page stays a few megabytes."""
+MOST_CANDIDATES = 10
 SMALLEST_SHOWN = 1e-10
 """The tests are approximations, which do not reach so far into the tail."""
 
@@ -80,6 +81,22 @@ def frequencies(result: FittedComparison) -> Table | None:
     selected = Column("In the estimate", lambda row: "yes" if row.selected else "no")
     columns = [*_PAIR, selected, _FREQUENCY]
     return _first_rows("Edges selected most often", result.frequencies, columns, "frequencies.csv")
+
+
+def tuning(result: FittedComparison) -> Table:
+    """The candidates with the lowest losses, and the chosen one."""
+    tried = result.model.tuning_.sort_values("mean_loss", kind="stable")
+    shown = tried[(np.arange(len(tried)) < MOST_CANDIDATES) | tried["chosen"]]
+    columns = [
+        Column("Candidate", "label"),
+        Column("Mean loss", "mean_loss", lambda x: "failed" if np.isinf(x) else format_value(x)),
+        Column("Standard error", "loss_se"),
+        Column("Chosen", lambda row: "yes" if row.chosen else "no"),
+    ]
+    notes = ["The mean is over the folds that were needed, and one fold gives no standard error."]
+    if len(shown) < len(tried):
+        notes.append(f"These are the best {len(shown)} of {len(tried)} candidates.")
+    return Table("Loss on held-out samples, lowest first", shown, columns, notes)
 
 
 def _direction(heading: str, result: FittedComparison) -> Column:

@@ -44,6 +44,16 @@ def test_the_report_gives_the_effect_and_every_step(compare):
     assert "Joined a sheet." in text and result.model.steps_[0].sentence in text
 
 
+def test_the_table_of_tuning_keeps_the_best_candidates_and_the_chosen_one(compare):
+    result = compare(method="two_stage")
+    tried = result.model.tuning_
+    tried.loc[tried["chosen"], "mean_loss"] = np.inf
+    shown = report_tables.tuning(result).data
+    assert shown["mean_loss"].tolist() == [*tried["mean_loss"].nsmallest(10), np.inf]
+    text = read(result)
+    assert "failed" in text and f"the best 11 of {len(tried)} candidates" in text
+
+
 def test_both_networks_show_the_discoveries_and_the_shared_link(result):
     links = drawn_links(replace(result, fdr=0.01))
     assert set(zip(links.target, links.discovery, strict=True)) == {
