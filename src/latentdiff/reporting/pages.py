@@ -1,11 +1,12 @@
 """Self-contained HTML pages: one base template and style sheet, and no use of the network.
 
 A template extends ``base.html`` and fills its ``content`` block. Every value is escaped. It may
-call ``show_table(table)`` and ``show_figure(png, caption)``, from ``macros.html``.
+call ``show_table(table)`` and ``show_figure(image, caption)``, from ``macros.html``.
 """
 
 import base64
 import hashlib
+import re
 from importlib.resources import files
 
 import jinja2
@@ -29,8 +30,8 @@ def render_page(
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["png_uri"] = _png_uri
-    environment.filters["png_width"] = _png_width
+    environment.filters["image_uri"] = _image_uri
+    environment.filters["image_width"] = _image_width
     script = (
         (files(__package__) / "templates" / "sortable.js").read_text("utf-8") if sortable else ""
     )
@@ -39,10 +40,13 @@ def render_page(
     return page.render(title=title, script=script, script_hash=script_hash, **values)
 
 
-def _png_uri(png: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(png).decode("ascii")
+def _image_uri(image: bytes) -> str:
+    kind = "svg+xml" if image.startswith(b"<svg") else "png"
+    return f"data:image/{kind};base64," + base64.b64encode(image).decode("ascii")
 
 
-def _png_width(png: bytes) -> int:
-    """CSS pixels: below the image's own, so that it is sharp and its text matches the page's."""
-    return int.from_bytes(png[16:20], "big") * 3 // 4
+def _image_width(image: bytes) -> int:
+    """CSS pixels. A PNG gets fewer than its own, so that it is sharp and its text fits the page."""
+    if found := re.match(rb'<svg [^>]*width="(\d+)"', image):
+        return int(found[1])
+    return int.from_bytes(image[16:20], "big") * 3 // 4

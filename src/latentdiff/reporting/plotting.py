@@ -16,16 +16,12 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from latentdiff.io.atomic import atomic_path
 
-POSITIVE, NEGATIVE = "#a9373b", "#2369bd"
-DIVERGING = LinearSegmentedColormap.from_list("diverging", [NEGATIVE, "#f7f5f5", POSITIVE])
-"""The colour map for signed matrices: blue below zero, red above."""
 INK = "#262626"
 MUTED = "#707070"
 

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -110,8 +111,11 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(result):
     assert f"{GROUPS[0]} minus {GROUPS[1]}" in text
     assert re.search(rf"{re.escape(NAMES[0])} ?{NAMES[1]} ?0\.4\d in {GROUPS[0]}", text)
     assert len(sources) >= 3
+    drawn = set()
     for source in sources:
-        assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+        svg = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
+        drawn.update(ElementTree.fromstring(svg).itertext())
+    assert drawn >= {*NAMES[:4], *GROUPS}
 
 
 def test_another_process_writes_the_same_bytes(study, result, tmp_path):
@@ -221,7 +225,8 @@ def test_a_fit_loads_none_of_the_slowest_libraries(tmp_path):
     code = (
         "import sys; from latentdiff.cli import main;"
         "assert main(['fit', 'data.csv', '--out', 'out', '--quiet']) == 0;"
-        "slow = {'sklearn', 'numba', 'networkx', 'tqdm', 'scipy.stats', 'scipy.optimize'};"
+        "slow = {'sklearn', 'numba', 'networkx', 'tqdm', 'scipy.stats', 'scipy.optimize',"
+        "'matplotlib'};"
         "print(*slow & sys.modules.keys())"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)

@@ -137,6 +137,6 @@ def _heat_maps(result: FittedComparison, labels: list[str]) -> list[tuple[bytes,
             largest = np.abs(matrix - np.diag(diagonal)).max(axis=1)
             shown = np.sort(np.lexsort((-np.abs(diagonal), -largest))[:MOST_VARIABLES])
             caption += f": the {len(shown)} of {len(matrix):,} with the largest entries"
-        png = figures.heat_map(matrix[np.ix_(shown, shown)], [labels[j] for j in shown], title)
-        maps.append((png, caption + "."))
+        svg = figures.heat_map(matrix[np.ix_(shown, shown)], [labels[j] for j in shown], title)
+        maps.append((svg, caption + "."))
     return maps

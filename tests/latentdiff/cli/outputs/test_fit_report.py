@@ -4,8 +4,10 @@ import copy
 import html
 import re
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from latentdiff.cli.outputs import figures, report_tables
@@ -141,10 +143,51 @@ def test_a_hidden_factor_in_the_second_group_has_a_positive_eigenvalue(analyse):
 
 def test_labels_in_plots_are_short_distinct_and_drawable():
     long = ["x" * 30 + middle + "y" * 30 for middle in "12"]
-    labels = figures.plot_labels(["α-actin", "基因", *long])
-    assert labels[:2] == ["α-actin", "variable 2"]
-    assert len(set(labels)) == 4
+    labels = figures.plot_labels(["α-actin", "bell\a", "基因\n1", *long])
+    assert labels[:3] == ["α-actin", "variable 2", "基因 1"]
+    assert len(set(labels)) == 5
     assert max(map(len, labels)) <= 40
+
+
+def shapes(svg, tag):
+    return [shape.attrib for shape in ElementTree.fromstring(svg).iterfind(f"{{*}}{tag}")]
+
+
+def test_a_heat_map_puts_each_entry_in_its_place_and_leaves_zeros_white():
+    matrix = np.array([[9.0, 0, -2], [0, 0, 0], [-2, 0, 0]])
+    first, across, down, top_of_bar, *_ = shapes(figures.heat_map(matrix, "abc", "Title"), "rect")
+    assert [first["fill"], across["fill"]] == [figures.POSITIVE, figures.NEGATIVE]
+    assert int(across["x"]) - int(first["x"]) == 2 * int(first["width"])
+    assert int(down["y"]) - int(first["y"]) == 2 * int(first["height"])
+    red, _, blue = bytes.fromhex(top_of_bar["fill"][1:])
+    assert red > 2 * blue
+
+
+@pytest.mark.parametrize("largest", [0.037, 4500])
+def test_the_marks_of_a_colour_bar_lie_on_it(largest):
+    matrix = np.full((4, 4), 0.01)
+    matrix[0, 1] = -largest
+    level, marks = figures._colour_scale(matrix)
+    assert level(matrix).min() == -1
+    assert 0.5 < level(marks).max() == -level(marks).min() <= 1
+
+
+def test_each_group_has_its_own_links_with_the_discoveries_on_top():
+    links = pd.DataFrame(
+        [("a", "b", 0.4, -0.1, True), ("b", "c", 0.2, 0.2, False)],
+        columns=["source", "target", "partial_x", "partial_y", "discovery"],
+    )
+    svg, _ = figures.group_networks(links, dict(zip("abc", "abc", strict=True)), ("X", "Y"))
+    curves = [path for path in shapes(svg, "path") if "Q" in path["d"]]
+    assert [float(curve["stroke-width"]) for curve in curves] == [4, 8, 4, 2]
+    assert [curve["stroke"] == figures.DISCOVERY for curve in curves] == [False, True] * 2
+    assert [curve["stroke-dasharray"] != "none" for curve in curves] == [False] * 3 + [True]
+
+
+def test_a_factor_lists_its_largest_loadings_first():
+    svg = figures.factors(np.array([-2.0]), np.array([[-0.6], [0.8]]), "ab", ("X", "Y"))
+    words = list(ElementTree.fromstring(svg).itertext())
+    assert words[1:] == ["stronger in X", "b", "0.80", "a", "-0.60"]
 
 
 def test_the_links_of_a_forest_do_not_cross():
