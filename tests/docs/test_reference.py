@@ -43,7 +43,8 @@ def test_the_manual_uses_only_listed_names():
 @pytest.mark.parametrize("name", LISTED)
 def test_every_parameter_is_documented(name):
     thing = resolve_name(name)
-    members = vars(thing) if inspect.isclass(thing) else ()
+    bases = [base for base in getattr(thing, "__mro__", ()) if "latentdiff" in base.__module__]
+    members = [member for base in bases for member in vars(base)]
     methods = [getattr(thing, member) for member in members if not member.startswith("_")]
     for routine in (thing, *filter(callable, methods)):
         assert routine.__doc__, routine
