@@ -60,8 +60,8 @@ edge without any evidence of its own."""
 LEAST_SHAPE = 0.5
 """Edges credited to every variable in the odds by degree, so that a first edge stays possible."""
 MANY_PAIRS = 2000
-"""With more, the components' exponentials are taken in single precision, which is four times as
-quick. Their sums stay in double precision, so the variables' order hardly shows."""
+"""With more, the components' exponentials are taken in single precision, which is much
+quicker. Their sums stay in double precision, so the variables' order hardly shows."""
 EM_STEPS = 5
 """For each round. More would fit the prior to scores that are still moving."""
 
@@ -148,7 +148,7 @@ share can be three times the expected one, and it should stay under a half."""
 DECISIVE = 4.0
 """Standard errors at which one fold settles a choice. Twice ``CLEAR``, as it is tried each fold."""
 DECISIVE_DRAFT = 6.0
-"""The same for a draft of the first fold's fit. Finishing seldom takes a standard error off it."""
+"""The same for a draft of the first fold's fit. The margin is for what finishing may change."""
 EMPTY_FOLDS = 2
 """If the first two folds' estimates are exactly zero, the other folds are not fitted."""
 ERRATIC = 4.0

@@ -121,10 +121,10 @@ def group_networks(
         numbered = list(circle.turns)
         circle = _Circle.of(pairs, {name: str(k) for k, name in enumerate(numbered, start=1)})
     partials = links[["partial_x", "partial_y"]].to_numpy().T
-    thickest = 8 / max(0.4, np.abs(partials).max())  # pixels, for a link of 1
+    unit_width = 8 / max(0.4, np.abs(partials).max())  # pixels, for a link of 1
 
     def line(value: float, colour: str) -> Style:
-        return _line(colour, max(thickest * abs(value), 0.25), dashed=value < 0)
+        return _line(colour, max(unit_width * abs(value), 0.25), dashed=value < 0)
 
     half = max(2 * circle.reach, text_width(groups, 17))
     drawing = Drawing(2 * half, 2 * (circle.reach + _MARGIN))
@@ -172,11 +172,16 @@ class _Circle:
             drawing.path("M{} {}Q{} {} {} {}", *points.ravel(), **style)
         upright = len(arms) <= 30 and all(len(self.labels[name]) <= 4 for name in arms)
         for name, arm in arms.items():
-            x, y = centre + self.radius * arm
-            drawing.add("circle", cx=x, cy=y, r=3.5)
-            left, (x, y) = arm[0] < -1e-9, (x, y) + (24 if upright else 11) * arm
-            anchor, turn = "end" if left else "start", 180 * left - np.degrees(self.turns[name])
-            drawing.text(x, y, self.labels[name], *(("middle", 0) if upright else (anchor, turn)))
+            dot = centre + self.radius * arm
+            drawing.add("circle", cx=dot[0], cy=dot[1], r=3.5)
+            x, y = dot + (24 if upright else 11) * arm
+            label, degrees = self.labels[name], np.degrees(self.turns[name])
+            if upright:
+                drawing.text(x, y, label)
+            elif arm[0] < -1e-9:  # on the left, a name that ran outwards would be upside down
+                drawing.text(x, y, label, "end", 180 - degrees)
+            else:
+                drawing.text(x, y, label, "start", 0.0 - degrees)
 
 
 def _depth_first(pairs: list[tuple[str, str]]) -> list[str]:
