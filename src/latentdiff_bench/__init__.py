@@ -1,1 +1,16 @@
-"""The benchmark suite. Its interface is the workflow and its config, not these modules."""
+"""The benchmark suite. Its interface is the workflow, its config, and ``load_run``."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from latentdiff_bench.results.stored_run import load_run
+
+__all__ = ["load_run"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import ``load_run`` at its first use, since every job loads this file and few need pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("latentdiff_bench.results.stored_run"), name)

@@ -9,7 +9,7 @@ true edge, is None and never zero.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,6 +145,8 @@ class Metric:
 
     label: str
     compute: Callable[[ScoredFit], Value]
+    better: Literal["lower", "higher"] | None = None
+    """Which way is better. Where neither is, no table marks a best."""
     share: bool = False
     """Whether it lies between 0 and 1, and so is shown with two decimals."""
     in_details: bool = True
@@ -169,7 +171,7 @@ def at_level(name: str, level: float) -> str:
 
 
 def metric(
-    *, by_level: bool = False, **traits: bool
+    *, by_level: bool = False, **traits: Any
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Enter a function in ``METRICS``, with the ``traits`` that ``Metric`` lists.
 
@@ -194,37 +196,37 @@ def _share(marks: Mask) -> Value:
     return float(marks.mean()) if marks.size else None
 
 
-@metric(in_details=False, about_s=True)
+@metric(better="lower", in_details=False, about_s=True)
 def sparse_error(fit: ScoredFit) -> Value:
     """Sparse error: ‖Ŝ − S‖_F."""
     return float(np.linalg.norm(fit.estimate.sparse - fit.scorer.truth.sparse))
 
 
-@metric(about_s=True)
+@metric(better="lower", about_s=True)
 def low_rank_error(fit: ScoredFit) -> Value:
     """Low-rank error: ‖R̂ − R‖_F."""
     return float(np.linalg.norm(fit.estimate.low_rank - fit.scorer.truth.low_rank))
 
 
-@metric(in_details=False, about_s=True)
+@metric(better="lower", in_details=False, about_s=True)
 def total_error(fit: ScoredFit) -> Value:
     """Total error: ‖Δ̂ − Δ‖_F / √‖R‖₂, with divisor 1 where R = 0."""
     return fit.scorer.total_error(fit.estimate.delta)
 
 
-@metric(share=True, about_s=True, of_lists=True)
+@metric(better="higher", share=True, about_s=True, of_lists=True)
 def precision(fit: ScoredFit) -> Value:
     """Precision: the share of the estimate's edges that are true."""
     return _share(fit.scorer.edges[fit.chosen])
 
 
-@metric(share=True, about_s=True, of_lists=True)
+@metric(better="higher", share=True, about_s=True, of_lists=True)
 def recall(fit: ScoredFit) -> Value:
     """Recall: the share of the true edges that the estimate has."""
     return _share(fit.chosen[fit.scorer.edges])
 
 
-@metric(share=True, about_s=True, of_lists=True)
+@metric(better="higher", share=True, about_s=True, of_lists=True)
 def f1(fit: ScoredFit) -> Value:
     """F1: the harmonic mean of precision and recall."""
     true = fit.scorer.edges
@@ -238,7 +240,7 @@ def edges(fit: ScoredFit) -> Value:
     return int(fit.chosen.sum())
 
 
-@metric(about_s=True, of_lists=True)
+@metric(better="lower", about_s=True, of_lists=True)
 def false_edges(fit: ScoredFit) -> Value:
     """False edges: how many of the estimate's the truth lacks."""
     return int((fit.chosen & ~fit.scorer.edges).sum())
@@ -262,13 +264,13 @@ def positive_inertia(fit: ScoredFit) -> Value:
     return int(fit.estimate.inertia[0])
 
 
-@metric(share=True, in_details=False, about_s=True)
+@metric(better="higher", share=True, in_details=False, about_s=True)
 def rank_correct(fit: ScoredFit) -> Value:
     """Right rank: 1 if R̂ has the rank of R."""
     return int(fit.estimate.rank == sum(fit.scorer.inertia))
 
 
-@metric(share=True, in_details=False, about_s=True)
+@metric(better="higher", share=True, in_details=False, about_s=True)
 def inertia_correct(fit: ScoredFit) -> Value:
     """Right inertia: 1 if R̂ has as many positive eigenvalues as R."""
     return int(fit.estimate.inertia[0] == fit.scorer.inertia[0])
@@ -298,7 +300,7 @@ def fdp(fit: ScoredFit, level: float) -> Value:
     return _share(~fit.scorer.changed[fit.q_values <= level]) or 0.0
 
 
-@metric(by_level=True, of_tests=True, share=True, in_details=False)
+@metric(better="higher", by_level=True, of_tests=True, share=True, in_details=False)
 def power(fit: ScoredFit, level: float) -> Value:
     """Power: the share of the changed pairs that are discoveries."""
     return _share(fit.q_values[fit.scorer.changed] <= level)
@@ -311,7 +313,7 @@ def posterior_fdp(fit: ScoredFit, level: float) -> Value:
     return None if rates is None else _share(~fit.scorer.changed[rates <= level]) or 0.0
 
 
-@metric(by_level=True, of_tests=True, share=True, in_details=False)
+@metric(better="higher", by_level=True, of_tests=True, share=True, in_details=False)
 def posterior_power(fit: ScoredFit, level: float) -> Value:
     """Posterior power: the share of the changed pairs that are in that list."""
     rates = fit.posterior_rates
@@ -336,37 +338,37 @@ def edge_coverage(fit: ScoredFit) -> Value:
     return fit.covered(fit.scorer.changed)
 
 
-@metric(share=True)
+@metric(better="higher", share=True)
 def average_precision(fit: ScoredFit) -> Value:
     """Average precision: the area under the curve of precision against recall."""
     return fit.curves.average_precision if fit.curves else None
 
 
-@metric(share=True)
+@metric(better="higher", share=True)
 def auroc(fit: ScoredFit) -> Value:
     """Area under the ROC curve: the chance that a changed pair outranks an unchanged one."""
     return fit.curves.auroc if fit.curves else None
 
 
-@metric(share=True)
+@metric(better="higher", share=True)
 def power_at_fdp_10(fit: ScoredFit) -> Value:
     """Power at 10% false: the highest recall among the ranking's lists that are that clean."""
     return fit.curves.power_at(0.1) if fit.curves else None
 
 
-@metric()
+@metric(better="lower")
 def iterations(fit: ScoredFit) -> Value:
     """Iterations: how many the solver took."""
     return int(fit.estimate.n_iter)
 
 
-@metric(timed=True)
+@metric(better="lower", timed=True)
 def seconds(fit: ScoredFit) -> Value:
     """Seconds: the time of one fit."""
     return None
 
 
-@metric(timed=True)
+@metric(better="lower", timed=True)
 def tuning_seconds(fit: ScoredFit) -> Value:
     """Tuning (s): the time of the tuning that the fit used."""
     return None

@@ -2,8 +2,8 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: >-
   A config of the suite, version 1. config/README.md explains the keys. Each other schema in this
   folder describes the key of its name. Names of methods and designs are checked in
-  latentdiff_bench/config/validation.py, since a config can add its own. Defaults that depend on
-  an experiment's kind are in latentdiff_bench/config/experiments.py.
+  latentdiff_bench/config/validation.py, since a config can add its own. The kinds of experiment,
+  with their defaults, are in latentdiff_bench/kinds.py.
 type: object
 additionalProperties: false
 properties:
@@ -90,9 +90,7 @@ properties:
       required: [name, methods]
       properties:
         name: *name
-        kind:
-          enum: [errors, rates, rank, criteria, initialization, stress, tests, roc]
-          default: errors
+        kind: {type: string, default: errors}
         protocol: {enum: [published, fair], default: published}
         designs: {<<: *list, items: {type: string}}
         cells:

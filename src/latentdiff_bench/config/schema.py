@@ -13,6 +13,7 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from latentdiff.errors import InputError
 from latentdiff_bench.config.locations import SUITE
+from latentdiff_bench.kinds import KINDS
 
 FORMAT_VERSION = 1
 
@@ -40,6 +41,7 @@ def load_schema() -> dict[str, Any]:
     }
     schema = schemas.pop("config")
     schema["properties"] |= schemas
+    schema["properties"]["experiments"]["items"]["properties"]["kind"]["enum"] = list(KINDS)
     return schema
 
 

@@ -17,7 +17,7 @@ from latentdiff_bench.config.cells import (
     cells_of,
     takes,
 )
-from latentdiff_bench.config.experiments import Experiment
+from latentdiff_bench.config.experiments import Experiment, kind_of
 from latentdiff_bench.config.presentation import check_presentation
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.config.schema import choose_from, under_key
@@ -145,7 +145,7 @@ def _check_grids(run: Run, experiment: Experiment) -> None:
 def _check_tests(run: Run, experiment: Experiment) -> None:
     able = [name for name, entry in METHODS.items() if entry.tests]
     for method in experiment["methods"]:
-        if experiment["kind"] == "tests" and not run.methods[method].tests:
+        if kind_of(experiment).goal == "tests" and not run.methods[method].tests:
             raise InputError(
                 f"methods: {method} gives no p-values, so kind tests cannot score it. Choose "
                 f"from {', '.join(able)}, or a method of your own."

@@ -11,7 +11,7 @@ from typing import Any
 from latentdiff.errors import InputError
 from latentdiff.truths.paper import PAPER_CELLS
 from latentdiff_bench.config.cells import MODELS_A_JOB, Cell, arms_of, cells_of, models_of
-from latentdiff_bench.config.experiments import Experiment, compares_lists, goal_of, tunings_of
+from latentdiff_bench.config.experiments import Experiment, compares_lists, kind_of, tunings_of
 from latentdiff_bench.config.naming import as_json, slug
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.runtime import resources
@@ -88,7 +88,7 @@ def _requests(run: Run, plan: Plan) -> Iterator[_Request]:
             truth = _add_truth(run, plan, experiment, cell)
             blocks += [([(cell, seed)], truth) for seed in experiment["seeds"]]
         for (models, source), arm in product(blocks, arms(run, experiment)):
-            traced = run.methods[arm["method"]].records and experiment["kind"] == "initialization"
+            traced = run.methods[arm["method"]].records and kind_of(experiment).keeps_traces
             yield _Request(experiment, arm, models, source, traced)
 
 
@@ -109,7 +109,7 @@ def arms(run: Run, experiment: Experiment) -> Iterator[Settings]:
             "criterion": criterion,
             "grid": experiment["grids"].get(method, {}),
             "tunings": tunings_of(experiment),
-            "goal": goal_of(experiment),
+            "goal": kind_of(experiment).goal,
             "lists": compares_lists(experiment) and run.methods[method].selects,
             "effect": experiment.get("effect", "precision"),
             "limits": run.config["limits"] | experiment.get("limits", {}),
@@ -132,14 +132,14 @@ def truth_recipe(
     run: Run, experiment: Experiment, cell: Cell, seed: int
 ) -> tuple[Settings, dict[str, Path]]:
     """What ``generate.make`` takes. Only a random model's truth depends on the ``seed``."""
-    truth_seed = seed if "models" in experiment else experiment.get("truth_seed", 0)
+    asked_seed = experiment.get("truth_seed", kind_of(experiment).truth_seed)
+    truth_seed = seed if "models" in experiment else asked_seed or 0
     own, swept = run.own_truths.get(cell.design), dict(cell.parameters)
     taken = {key: swept.pop(key) for key in list(swept) if own and own.takes(key)}
     recipe: Settings = {"design": cell.design, "variation": swept}
     sizes = {"d": cell.d, "r": cell.r, "test": cell.test}
     if own is None:
-        drawn = "truth_seed" in experiment or experiment["kind"] in ("rates", "rank")
-        paper = astuple(cell)[:5] in PAPER_CELLS and not drawn
+        paper = astuple(cell)[:5] in PAPER_CELLS and asked_seed is None
         arguments = {"design": cell.design, **sizes}
         arguments |= {"n": cell.n} if paper else {"seed": truth_seed}
         return recipe | {"source": "paper" if paper else "design", "arguments": arguments}, {}
