@@ -33,7 +33,8 @@ class Kind:
 
     question: str = "Which method has the least error, and where?"
     """What a report opens with, if this is its first experiment."""
-    answer: str = "comparison"
+    answer: str = ""
+    """With none, the methods are compared by situation."""
     in_situations: bool = True
     """Whether it joins the comparison by situation. The first experiment of a run always does."""
     in_leaderboard: bool = False

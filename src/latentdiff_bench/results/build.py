@@ -14,7 +14,6 @@ from latentdiff_bench.results.colours import told_apart
 from latentdiff_bench.results.names import labelled
 from latentdiff_bench.results.outline import Chapter, outline
 from latentdiff_bench.results.stored_run import StoredRun, load_run
-from latentdiff_bench.results.summary import summary
 from latentdiff_bench.results.sweeps import as_filed
 
 Folder = str | os.PathLike[str]
@@ -62,7 +61,7 @@ def _opened(run_dir: Folder) -> Iterator[StoredRun]:
 
 def _tables(run: StoredRun, chapters: list[Chapter], out: Path) -> None:
     with _replacing(out / "tables") as folder:
-        write_text(folder / "summary.csv", csv_text(summary(run)))
+        write_text(folder / "summary.csv", csv_text(run.summary.drop(columns="freedom")))
         for chapter in chapters:
             for stem, table in chapter.files.items():
                 write_table(as_filed(table), folder / stem)

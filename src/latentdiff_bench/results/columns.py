@@ -8,12 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from latentdiff.reporting.markup import joined
 from latentdiff.reporting.tables import MISSING, Cell, Column, Row, Style, under
 from latentdiff_bench.methods.table import METHODS
+from latentdiff_bench.results.frames.rivals import competes
 from latentdiff_bench.results.names import (
     ERRORS,
     cell_label,
-    is_yardstick,
     label_of,
     listing,
     method_label,
@@ -21,6 +22,7 @@ from latentdiff_bench.results.names import (
     setting_label,
     span,
 )
+from latentdiff_bench.results.stored_run import StoredExperiment
 
 TROUBLES = {
     "failed": ("F", "Failed", "fits that failed or met a limit, and are left out of the means"),
@@ -29,6 +31,10 @@ TROUBLES = {
     "at_edge": ("E", "Edge", "tunings that chose a value at the edge of the grid"),
 }
 """By the name of its count: a flag, a heading and their meaning."""
+ATTEMPTS = ["replicates", "failed", "not_applicable"]
+"""These counts add up to the fits that a mean could have had."""
+OF_CONTRAST = ["pairs", "mean", "rival_mean", "difference", "mcse", "freedom"]
+NEAR_BEST, REUSED = "‡", "†"
 
 
 def with_error(
@@ -42,7 +48,11 @@ def with_error(
         f"{number:.{decimals}f}" if fixed else f"{number:.{digits}g}"
         for number, digits in ((value, 3), (error, 2))
     ]
-    text = ("+" if signed and value > 0 else "") + shown[0].replace("-", "−", int(value < 0))
+    text = shown[0]
+    if value < 0:
+        text = text.replace("-", "−", 1)
+    elif signed and value > 0:
+        text = f"+{text}"
     return text if math.isnan(error) else f"{text} ({shown[1]})"
 
 
@@ -90,9 +100,11 @@ def by_prefix(*columns: Column) -> list[Column]:
 
 
 def by_test(data: pd.DataFrame, metrics: Sequence[str], column: Column) -> list[Column]:
-    """The paper's layout: the column once for each test and metric, which gives its heading."""
+    """The paper's layout: the column once for each metric, and for each test if they vary."""
     each = [replace(column, heading=metric_label(m), where={"metric": m}) for m in metrics]
     tests = sorted(set(data["test"]))
+    if len(tests) == 1:
+        return each
     return [c for test in tests for c in under(f"Test {test}", *each, test=test)]
 
 
@@ -112,17 +124,27 @@ def flags_note(cells: pd.DataFrame) -> str:
     return f"Flags count, over the row: {'; '.join(used)}."
 
 
-def over(cells: pd.DataFrame) -> str:
-    """As in " over 40 replicates"; nothing if no fit gave an estimate."""
-    counts = cells.loc[cells["replicates"] > 0, "replicates"]
-    noun = "random model" if cells["n"].isna().any() else "replicate"
-    return f" over {span(counts)} {noun}{'s' * int(counts.max() > 1)}" if len(counts) else ""
+def sample_size(counts: pd.Series, of_models: bool) -> str:
+    """As in "40 replicates"; nothing if there are no counts."""
+    if counts.empty:
+        return ""
+    noun = "random model" if of_models else "replicate"
+    return f"{span(counts)} {noun}{'s' if counts.max() > 1 else ''}"
 
 
-def source(cells: pd.DataFrame) -> str:
-    """How a caption ends, for the rows of one experiment."""
-    name, protocol = cells[["experiment", "protocol"]].iloc[0]
-    return f"in the experiment “{label_of(name)}”, under the {protocol} protocol"
+def best_note(any_near: bool) -> str:
+    near = f", and {NEAR_BEST} marks those within Monte Carlo error of it" if any_near else ""
+    return f"The best is bold{near}."
+
+
+def titled(experiment: StoredExperiment, subject: str) -> str:
+    return label_of(experiment.name) + f" ({experiment.protocol} protocol): {subject}"
+
+
+def source(experiment: StoredExperiment) -> str:
+    """How a caption ends."""
+    name = label_of(experiment.name)
+    return "in the experiment “" + name + f"”, under the {experiment.protocol} protocol"
 
 
 def tuned_for_errors(cells: pd.DataFrame) -> pd.Series:
@@ -133,27 +155,37 @@ def tuned_for_errors(cells: pd.DataFrame) -> pd.Series:
 
 
 def lists_note(cells: pd.DataFrame) -> str:
-    """Says how the lists of edges behind those rows of ``statistics`` were tuned."""
+    """Says how the lists of edges behind those rows of the summary were tuned."""
     ways = {
         "come from a second fit, tuned for selection": cells["list_parameters"] > 0,
         "were tuned for held-out loss and not for selection, which rewards long lists and so "
         "understates how well a method can find edges": tuned_for_errors(cells),
     }
     sentences = [
-        f"The lists of edges of {listing(map(method_label, methods))} {way}."
+        "The lists of edges of " + listing(map(method_label, methods)) + f" {way}."
         for way, rows in ways.items()
         if len(methods := cells.loc[rows, "method"].unique())
     ]
-    return " ".join([*sentences, f"The suite tuned no {'other ' * bool(sentences)}list here."])
+    if not sentences:
+        return "The suite tuned no list here."
+    covered = pd.concat(ways.values(), axis=1).any(axis=1) | (cells["replicates"] == 0)
+    return joined(sentences if covered.all() else [*sentences, "No other list was tuned."], " ")
 
 
 def timed(column: Column, data: pd.DataFrame) -> Column:
     """The column with a dagger on each time that was measured in another run."""
+    return with_mark(column, "reused", REUSED) if reused_note(data) else column
+
+
+def with_mark(column: Column, name: str, mark: str) -> Column:
+    """The column with a mark after each figure whose row is not zero in that field."""
     write = column.format
-    if not reused_note(data) or not callable(write):
-        return column
-    fields = [*column.names, "reused"]
-    return replace(column, fields=fields, format=lambda *v: write(*v[:-1]) + "†" * (v[-1] > 0))
+    assert callable(write)
+
+    def marked(*values: Any) -> str:
+        return write(*values[:-1]) + (mark if values[-1] else "")
+
+    return replace(column, fields=[*column.names, name], format=marked)
 
 
 def reused_note(data: pd.DataFrame) -> str:
@@ -161,8 +193,8 @@ def reused_note(data: pd.DataFrame) -> str:
     if "reused" not in data or not data["reused"].any():
         return ""
     return (
-        "† marks a time that was measured elsewhere, in the run that this one extends. It cannot "
-        "be compared with a time that has no mark."
+        f"{REUSED} marks a time that was measured elsewhere, in the run that this one extends. It "
+        "cannot be compared with a time that has no mark."
     )
 
 
@@ -179,7 +211,9 @@ FLAGS = Column(
     style=lambda row: "bad" if row.failed or row.not_converged else "muted",
     summed=True,
 )
-METHOD = Column("Method", "method", method_label, style=lambda r: "muted" * is_yardstick(r.method))
+METHOD = Column(
+    "Method", "method", method_label, style=lambda r: "" if competes(r.method) else "muted"
+)
 METHOD_AND_CRITERION = replace(METHOD, fields=("method", "criterion"))
 RIVAL = Column("Rival", "rival", method_label)
 METRIC = Column("Metric", "metric", metric_label)

@@ -9,8 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from latentdiff.reporting.markup import joined
+from latentdiff.truths.designs import DESIGNS
 from latentdiff_bench.methods.table import METHODS
 from latentdiff_bench.metrics import METRICS
+from latentdiff_bench.results.frames.keys import EMPTY
+from latentdiff_bench.results.frames.rivals import BY_TRUTH
 from latentdiff_bench.results.sweeps import Value, unpacked
 
 DEFAULT_CRITERION = "quadratic"
@@ -23,11 +27,14 @@ CRITERIA = {
     "max": "Max norm",
     "frobenius": "Frobenius",
     "likelihood": "Likelihood",
+    BY_TRUTH: "Tuned by the truth",
 }
 ERRORS = ("sparse_error", "total_error")
 """The two errors of the paper's tables."""
 _CHAPTERS = ("scorecard", "fits", "edge_tests")
-ORACLE = next(name for name, entry in METHODS.items() if entry.yardstick and entry.sees_truth)
+KNOWING = [name for name, entry in METHODS.items() if entry.yardstick and entry.sees_truth]
+"""The yardsticks that know the true structure, so that to lose to one is no fault."""
+ORACLE = KNOWING[0]
 NO_DIFFERENCE = "zero"
 """The yardstick whose answer is always that the groups do not differ."""
 _LABELS: ContextVar[Mapping[str, str]] = ContextVar("labels")
@@ -52,6 +59,8 @@ def label_of(name: str, default: str = "") -> str:
 
 
 def metric_label(metric: str) -> str:
+    if metric == EMPTY:
+        return "Empty lists"
     return label_of(metric, METRICS[metric].label if metric in METRICS else "")
 
 
@@ -71,16 +80,16 @@ def method_label(method: str, criterion: str = DEFAULT_CRITERION) -> str:
         taken = any(method == entry.label for entry in METHODS.values())
         label = f"{method} (own)" if taken else method
     label = label_of(method, label)
-    return label if criterion == DEFAULT_CRITERION else f"{label}, {criterion_label(criterion)}"
-
-
-def is_yardstick(method: str) -> bool:
-    """Whether it is a point of reference, which is never the best and is nobody's rival."""
-    return method in METHODS and METHODS[method].yardstick
+    return label if criterion == DEFAULT_CRITERION else label + ", " + criterion_label(criterion)
 
 
 def criterion_label(criterion: str) -> str:
     return CRITERIA.get(criterion, criterion)
+
+
+def shows_test(design: str) -> bool:
+    """Whether the design has variants, or tests. A user's model has none unless more are run."""
+    return design in DESIGNS and design != "random"
 
 
 def values_label(values: Mapping[str, Value | None]) -> str:
@@ -93,27 +102,30 @@ def values_label(values: Mapping[str, Value | None]) -> str:
             "case": f"case {value.replace('_', ' ')}",
             "criterion": criterion_label(value),
         }
-        return words.get(key, f"{label_of(key)} = {value}")
+        return words.get(key, label_of(key) + f" = {value}")
 
-    return ", ".join(named(key, str(value)) for key, value in values.items() if value is not None)
+    shown = {key: str(value) for key, value in values.items() if value is not None}
+    if "design" in shown and shown.get("test") == "1" and not shows_test(shown["design"]):
+        del shown["test"]
+    return joined((named(key, value) for key, value in shown.items()), ", ")
 
 
 def swept_label(swept: str) -> str:
     """What follows a cell's sizes, as in ", strength = 0.5"; nothing if it sweeps no parameter."""
-    return f", {values_label(unpacked(swept))}" if swept else ""
+    return ", " + values_label(unpacked(swept)) if swept else ""
 
 
 def setting_label(row: Any) -> str:
     sizes = values_label({"n": row.n, "d": row.d, "r": row.r})
-    return f"{label_of(row.design)}: {sizes}{swept_label(row.swept)}"
+    return label_of(row.design) + ": " + sizes + swept_label(row.swept)
 
 
 def cell_label(row: Any) -> str:
     """The short name of the cell of a row that has design, n, d, r, swept and test."""
-    design = label_of(row.design)
     if pd.isna(row.n):
-        return f"{design} models"
-    return f"{design} ({row.n}, {row.d}, {row.r}){swept_label(row.swept)}, test {row.test}"
+        return label_of(row.design) + " models"
+    label = label_of(row.design) + f" ({row.n}, {row.d}, {row.r})" + swept_label(row.swept)
+    return label + f", test {row.test}" if shows_test(row.design) or row.test > 1 else label
 
 
 def counted(count: int, noun: str) -> str:
@@ -123,7 +135,7 @@ def counted(count: int, noun: str) -> str:
 def listing(words: Iterable[str]) -> str:
     """As in "a, b and c"."""
     *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
+    return joined(others, ", ") + " and " + last if others else last
 
 
 def span(values: Iterable[int]) -> str:
@@ -149,5 +161,5 @@ def focus_stem(method: str, protocol: str) -> str:
 
 
 def error_names(method: str) -> dict[str, str]:
-    """What a file calls the two means of a paired comparison."""
-    return {"first": f"{file_name(method, ['rival'])}_error", "second": "rival_error"}
+    """What a file calls the two means of a contrast."""
+    return {"mean": f"{file_name(method, ['rival'])}_error", "rival_mean": "rival_error"}

@@ -9,27 +9,24 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from latentdiff_bench.kinds import Kind
 from latentdiff_bench.methods.table import METHODS
-from latentdiff_bench.results.edge_tests.verdicts import POWER
 from latentdiff_bench.results.figures.panels import Plot
-from latentdiff_bench.results.monte_carlo import margin
+from latentdiff_bench.results.frames.keys import CELL
+from latentdiff_bench.results.frames.monte_carlo import margin
+from latentdiff_bench.results.frames.rivals import BY_TRUTH
 from latentdiff_bench.results.names import ERRORS, counted, listing, method_label
 from latentdiff_bench.results.paper.claims import judge
 from latentdiff_bench.results.paper.evidence import OURS
 from latentdiff_bench.results.paper.scorecard import TOLERANCE, VERDICTS, scorecard
 from latentdiff_bench.results.rates import SERIES, rate_lines
-from latentdiff_bench.results.situations.board import ERROR, RANKING, boards
+from latentdiff_bench.results.situations.board import ERROR, boards
 from latentdiff_bench.results.situations.sentences import answer, cautions
-from latentdiff_bench.results.stored_run import CELL, KEYS, StoredRun, ordered_methods
+from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 from latentdiff_bench.results.wording import between, some
 
 PICTURE = "opening-picture"
 """The name of the copy of the picture in the folder of figures."""
-_QUESTIONS = {
-    ERROR: "Which method has the least error, and where?",
-    RANKING: "Which method ranks the changed edges best, and where?",
-    POWER: "Which test holds its level, and with what power?",
-}
 
 
 @dataclass(frozen=True)
@@ -46,22 +43,20 @@ def opening(run: StoredRun, plots: Mapping[str, Sequence[Plot]]) -> Opening:
     card = scorecard(run)
     card = card[card["metric"].isin(ERRORS) & (card["verdict"] != "not run")]
     newcomers = set(run.focus) & set(run.fits["method"]) - set(card["method"])
-    if first.name in set(card["experiment"]) and not newcomers and plots["scorecard"]:
-        question, notes = "Do the paper's results reproduce?", _near_the_line(run, card)
-        return Opening(
-            question, _reproduction(run, card), _failures(run.cells) + notes, "scorecard"
-        )
-    board = next((each for each in boards(run).values() if first.name in each.experiments), None)
-    alone = board is None or len(board.methods) == 1
-    if first.kind in ("rank", "criteria") or (first.kind == "rates" and alone):
-        question, describe = _OF_KINDS[first.kind]
-        cells = run.cells_of(first)
-        if sentences := describe(cells.dropna(subset=ERROR)):
-            return Opening(question, sentences, _failures(cells), first.stem)
-    if board is None:
-        said = ["No comparison can be made, as too few fits of the first experiment have a result."]
-        return Opening(_QUESTIONS[ERROR], said, _failures(run.cells_of(first)), first.stem)
-    return Opening(_QUESTIONS[board.metric], answer(board), cautions(board), board.stem)
+    if first.name in set(card["source"]) and not newcomers and plots["scorecard"]:
+        notes = [*_failures(run.cells), *_near_the_line(card)]
+        question = "Do the paper's results reproduce?"
+        return Opening(question, _reproduction(run, card), notes, "scorecard")
+    cells, kind = run.cells_of(first), first.kind
+    if kind.answer and (sentences := ANSWERS[kind.answer](cells.dropna(subset=ERROR))):
+        return Opening(kind.question, sentences, _failures(cells), first.stem)
+    # A kind whose own question cannot be answered still has errors to compare.
+    question = Kind.question if kind.answer else kind.question
+    for board in boards(run).values():
+        if first.name in board.experiments:
+            return Opening(question, answer(board), cautions(board), board.stem)
+    said = ["No comparison can be made, as no method was tuned by the default criterion."]
+    return Opening(question, said, _failures(cells), first.stem)
 
 
 def authorship(run: StoredRun) -> str:
@@ -96,19 +91,22 @@ def _tally(card: pd.DataFrame) -> str:
     return f"within 10% for {near}, lower for {lower} and higher for {higher}"
 
 
-def _near_the_line(run: StoredRun, card: pd.DataFrame) -> list[str]:
+def _near_the_line(card: pd.DataFrame) -> list[str]:
     """How many verdicts Monte Carlo error could turn. One with no interval is among them."""
-    freedom = f"{ERROR}_freedom"
-    card = card.dropna(subset="ours").merge(run.cells[[*KEYS, freedom]])
-    reach = margin(card["mcse"] / card["published"], card[freedom])
+    card = card.dropna(subset="ours")
+    reach = margin(card["mcse"] / card["published"], card["freedom"])
     near = (~(((card["ratio"] - 1).abs() - TOLERANCE).abs() > reach)).sum()
-    return [f"Monte Carlo error could move {near} of our errors across the 10% line."] * bool(near)
+    return (
+        [f"Monte Carlo error could move {near} of our errors across the 10% line."] if near else []
+    )
 
 
 def _failures(cells: pd.DataFrame) -> list[str]:
-    failed = int(cells["failed"].sum())
-    return [f"No mean includes the {counted(failed, 'fit')} that failed or met a limit."] * bool(
-        failed
+    failed = counted(int(cells["failed"].sum()), "fit")
+    return (
+        [f"No mean includes the {failed} that failed or met a limit."]
+        if cells["failed"].any()
+        else []
     )
 
 
@@ -141,7 +139,8 @@ def _rank(cells: pd.DataFrame) -> list[str]:
 
 
 def _criteria(cells: pd.DataFrame) -> list[str]:
-    errors = cells[cells[ERROR] > 0].groupby([*CELL, "method"], sort=False)[ERROR]
+    cells = cells[(cells[ERROR] > 0) & (cells["criterion"] != BY_TRUTH)]
+    errors = cells.groupby([*CELL, "method"], sort=False)[ERROR]
     spread = (errors.max() / errors.min())[errors.size() > 1].groupby("method", sort=False)
     parts = [f"{between(own, '{:.2f}'.format)} for {method_label(str(m))}" for m, own in spread]
     if not parts:
@@ -153,8 +152,5 @@ def _criteria(cells: pd.DataFrame) -> list[str]:
     ]
 
 
-_OF_KINDS = {
-    "rates": ("Do the errors fall as the theory says?", _rates),
-    "rank": ("Is the true rank found?", _rank),
-    "criteria": ("Does the tuning criterion matter?", _criteria),
-}
+ANSWERS = {"rates": _rates, "rank": _rank, "criteria": _criteria}
+"""Each takes an experiment's cells, and gives no sentence if they cannot answer its question."""

@@ -1,17 +1,22 @@
 """The chapters of a run's results: their order, their explanations and their tables."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+
+import pandas as pd
 
 from latentdiff.reporting.tables import Table
 from latentdiff.truths.designs import DESIGNS
-from latentdiff_bench.results.chosen_tables import chosen_tables
 from latentdiff_bench.results.comparison.focus import focus_tables
 from latentdiff_bench.results.comparison.headline import headline_sentence
 from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.comparison.leaderboard_tables import leaderboard_tables
 from latentdiff_bench.results.edge_tests.tables import edge_test_tables
-from latentdiff_bench.results.experiments import experiment_tables, own_metric_tables
+from latentdiff_bench.results.experiments import experiment_tables
+from latentdiff_bench.results.fates import status_table
+from latentdiff_bench.results.frames.keys import CELL, COUNTS
+from latentdiff_bench.results.means_table import chosen_tables
 from latentdiff_bench.results.names import counted, focus_stem, label_of, method_label, span
 from latentdiff_bench.results.paper.claims import claims_tables
 from latentdiff_bench.results.paper.scorecard import VERDICTS, scorecard, scorecard_tables
@@ -19,28 +24,9 @@ from latentdiff_bench.results.released import filed_methods
 from latentdiff_bench.results.situations.board import RANKINGS_STEM, TESTS_STEM, boards
 from latentdiff_bench.results.situations.sentences import answer, cautions
 from latentdiff_bench.results.situations.tables import ranking_tables, standings_table
-from latentdiff_bench.results.stored_run import CELL, COUNTS, STUDIES, StoredExperiment, StoredRun
-from latentdiff_bench.results.stress.tables import stress_sentence, stress_tables
-from latentdiff_bench.results.summary import status_table
+from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
+from latentdiff_bench.results.stress.tables import stress_sentence
 
-_KINDS = {
-    "errors": "How far each method's estimate lies from the truth.",
-    "rates": (
-        "The true model stays fixed and n varies. If the rates of the theory are sharp, each "
-        "error rises along a straight line."
-    ),
-    "rank": (
-        "Whether the low-rank part has the true rank, 2r, and the true number of positive "
-        "eigenvalues, as n varies. A rank that is tuned is fixed for the replicates of a tuning."
-    ),
-    "criteria": "Whether the criterion that a method is tuned by changes its error.",
-    "tests": "Its false discovery rates and power are among the tests of edges.",
-    "roc": "Its curves and their areas are among the rankings of edges.",
-    "initialization": (
-        "The same gradient descent from Algorithm 1's start, and from a random start that is "
-        "given the true rank and inertia."
-    ),
-}
 _LONG = {
     "details",
     "figures",
@@ -50,6 +36,7 @@ _LONG = {
     "differences",
     "best_rival",
     "worst",
+    "seconds",
     "situations",
 }
 _MOST_ROWS = 45
@@ -65,8 +52,8 @@ class Chapter:
     tables: dict[str, Table] = field(default_factory=dict)
     finding: str = ""
     """What the folded chapter says beneath its title."""
-    leading_tables: int = 1
-    """How many tables come before the figures that belong to no table."""
+    cautions: Sequence[str] = ()
+    """What the finding must be read with."""
     on_page: bool = True
     """False if only its files are written."""
 
@@ -97,10 +84,7 @@ def outline(run: StoredRun) -> list[Chapter]:
     chapters += [_rankings(run), _edge_tests(run)]
     chapters = [_with_board(run, chapter) for chapter in chapters]
     chapters += [_scorecard(run), *(_claims(run, protocol) for protocol in run.protocols)]
-    chapters += [
-        _stress(run, each) if each.kind == "stress" else _experiment(run, each)
-        for each in run.experiments
-    ]
+    chapters += [_experiment(run, each) for each in run.experiments]
     chapters.append(_fits(run))
     chosen = chosen_tables(run, (name for chapter in chapters for name in chapter.files))
     return [
@@ -114,7 +98,9 @@ def _with_board(run: StoredRun, chapter: Chapter) -> Chapter:
     if (board := boards(run).get(chapter.stem)) is None:
         return chapter
     tables = chapter.tables | {"situations": standings_table(board)}
-    return replace(chapter, tables=tables, finding=" ".join([*answer(board), *cautions(board)]))
+    return replace(
+        chapter, tables=tables, finding=" ".join(answer(board)), cautions=cautions(board)
+    )
 
 
 def _rankings(run: StoredRun) -> Chapter:
@@ -189,20 +175,6 @@ def _focus(entrants: Field, method: str) -> Chapter:
     )
 
 
-def _stress(run: StoredRun, experiment: StoredExperiment) -> Chapter:
-    tables = stress_tables(run, experiment) | own_metric_tables(run, experiment)
-    return Chapter(
-        experiment.stem,
-        f"Random models: {label_of(experiment.name)}",
-        "Each model is drawn from wide ranges of size, network, change and hidden factors. Every "
-        f"method is tuned afresh on it, under the {experiment.protocol} protocol, and fitted once. "
-        "The point is to find where a method breaks, so read the tails before the medians.",
-        tables,
-        stress_sentence(tables, run.focus),
-        leading_tables=3,
-    )
-
-
 def _edge_tests(run: StoredRun) -> Chapter:
     return Chapter(
         TESTS_STEM,
@@ -216,30 +188,38 @@ def _edge_tests(run: StoredRun) -> Chapter:
 
 
 def _experiment(run: StoredRun, experiment: StoredExperiment) -> Chapter:
-    cells = run.cells_of(experiment)
+    cells, tables = run.cells_of(experiment), experiment_tables(run, experiment)
+    sentences = [experiment.kind.description]
+    if experiment.of_models:
+        sentences.append(f"It runs on random models, under the {experiment.protocol} protocol.")
+    else:
+        sentences += _of_cells(cells, experiment)
+    if experiment.own_grids:
+        sentences.append(f"The config sets the tuning values of {', '.join(experiment.own_grids)}.")
+    return Chapter(
+        experiment.stem,
+        f"Experiment: {label_of(experiment.name)}",
+        " ".join(sentences),
+        tables,
+        stress_sentence(tables, run.focus) if "reliability" in tables else "",
+    )
+
+
+def _of_cells(cells: pd.DataFrame, experiment: StoredExperiment) -> list[str]:
+    size = (
+        f"It has {counted(len(cells.drop_duplicates(CELL)), 'cell')} and "
+        f"{counted(len(experiment.methods), 'method')}, under the {experiment.protocol} protocol."
+    )
+    if (cells["tunings"] == 1).any():
+        tuning = "Each method is tuned once a cell, so Monte Carlo errors hold that tuning fixed."
+    else:
+        tuning = f"Each method is tuned {span(cells['tunings'])} times a cell."
     designs = [
         f"Design {label_of(design)}: {DESIGNS[design].description}."
         for design in cells["design"].unique()
         if design in DESIGNS
     ]
-    size = (
-        f"It has {counted(len(cells.drop_duplicates(CELL)), 'cell')} and "
-        f"{counted(cells['method'].nunique(), 'method')}, under the {experiment.protocol} protocol."
-    )
-    if experiment.of_models:
-        size = f"It runs on random models, under the {experiment.protocol} protocol."
-    elif (cells["tunings"] == 1).any():
-        size += " Each method is tuned once a cell, so Monte Carlo errors hold that tuning fixed."
-    else:
-        size += f" Each method is tuned {span(cells['tunings'])} times a cell."
-    if experiment.own_grids:
-        size += f" The config sets the tuning values of {', '.join(experiment.own_grids)}."
-    return Chapter(
-        experiment.stem,
-        f"Experiment: {label_of(experiment.name)}",
-        " ".join([_KINDS[experiment.kind], size, *designs]),
-        (own_metric_tables if experiment.kind in STUDIES else experiment_tables)(run, experiment),
-    )
+    return [size, tuning, *designs]
 
 
 def _fits(run: StoredRun) -> Chapter:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from latentdiff.core.linalg import Array
-from latentdiff_bench.results.paired import ZERO
+from latentdiff_bench.results.frames.keys import ZERO
 from latentdiff_bench.results.sweeps import SWEPT
 
 RATES = {"sparse_error": "√(d log d / n)", "low_rank_error": "√(rd / n)"}
@@ -18,8 +18,8 @@ RECOVERY_RATE = 0.25
 
 def rate(cells: pd.DataFrame, metric: str = "sparse_error") -> pd.Series:
     """The paper's horizontal axis for that error."""
-    size = cells["d"] * (cells["r"] if metric == "low_rank_error" else np.log(cells["d"]))
-    return np.sqrt(size / cells["n"])
+    n, d, r = (cells[size].astype(float) for size in ("n", "d", "r"))
+    return np.sqrt(d * (r if metric == "low_rank_error" else np.log(d)) / n)
 
 
 def rate_points(cells: pd.DataFrame, metric: str) -> pd.DataFrame:

@@ -16,3 +16,10 @@ def some(parts: Sequence[str], noun: str, most: int) -> str:
 def between(values: pd.Series, write: Callable[[float], str]) -> str:
     """As in "0.2 to 0.5", or "0.2" if both ends read alike."""
     return " to ".join(dict.fromkeys(map(write, (values.min(), values.max()))))
+
+
+def too_few(unresolved: pd.DataFrame) -> str:
+    """What would settle those rows of ``standings``, whose wide gaps are within error."""
+    if (tunings := unresolved["gap_tunings"].max()) > 1:
+        return f"More tunings are needed: the error rests on only {tunings:.0f}."
+    return f"More {'models' if unresolved['pooled'].all() else 'replicates'} are needed."

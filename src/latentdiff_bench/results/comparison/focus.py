@@ -7,16 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from latentdiff.reporting.tables import Column, Table
+from latentdiff.reporting.tables import Column, Table, format_value
 from latentdiff_bench.results import columns as col
 from latentdiff_bench.results.comparison.headline import headline_tables
 from latentdiff_bench.results.comparison.leaderboard import Field
-from latentdiff_bench.results.monte_carlo import Clusters
-from latentdiff_bench.results.names import ERRORS, ORACLE, error_names, is_yardstick, method_label
-from latentdiff_bench.results.paired import MODEL, Average, compare
+from latentdiff_bench.results.frames.keys import CELL, COUNTS, SETTING
+from latentdiff_bench.results.frames.monte_carlo import holm
+from latentdiff_bench.results.frames.pooling import joint_log_ratio
+from latentdiff_bench.results.frames.rivals import among_rivals
+from latentdiff_bench.results.names import ERRORS, KNOWING, error_names, method_label
 from latentdiff_bench.results.paper.scorecard import best_published
-from latentdiff_bench.results.stored_run import CELL, SETTING
-from latentdiff_bench.results.summary import long_form
+from latentdiff_bench.results.stored_run import as_rows
 
 _OUTCOMES = {"win": "Wins", "tie": "Ties", "loss": "Losses"}
 
@@ -27,7 +28,7 @@ def focus_tables(field: Field, method: str) -> dict[str, Table]:
         return {}
     title = f"{method_label(method)} ({field.protocol} protocol)"
     tables = headline_tables(field, method)
-    if (ratios := published_ratios(field, method))["ratio"].notna().any():
+    if ((ratios := published_ratios(field, method))["ratio"] > 0).any():
         heading = f"{title} against the best published figures"
         tables["published"] = _published_table(heading, field, method, ratios)
     if (data := _differences(field, method)).empty:
@@ -49,61 +50,52 @@ def focus_tables(field: Field, method: str) -> dict[str, Table]:
 
 def published_ratios(field: Field, method: str) -> pd.DataFrame:
     """A row a figure of ``main`` and ``direct``: the method's error over the best published one."""
-    own = long_form(_on_paper_truths(field.cells, method), ERRORS)
-    ratios = own.merge(best_published(), on=["experiment", *CELL, "metric"])
+    summary = field.frames.summary
+    own = as_rows(summary[summary["paper"] & (summary["method"] == method)], ["cell", *COUNTS[1:]])
+    ratios = own.merge(best_published(), on=[*CELL, "metric"])
     return ratios.assign(
         ratio=ratios["mean"] / ratios["published"], ratio_mcse=ratios["mcse"] / ratios["published"]
     )
 
 
-def mean_ratio(field: Field, method: str, ratios: pd.DataFrame) -> Average:
-    """The geometric mean of the ratios. Its error allows for a cell's two sharing their samples."""
-    count = int(ratios["ratio"].count())
-    keys = ["experiment", *CELL]
-    fits = _on_paper_truths(field.fits, method).merge(ratios[keys].drop_duplicates())
-    relative = fits[list(ERRORS)] / fits.groupby(keys)[list(ERRORS)].transform("mean")
-    errors = Clusters(fits, keys).mcse(relative.sum(axis=1, skipna=False).to_numpy())
-    value = math.exp(np.log(ratios["ratio"]).mean())
-    return Average(value, value * math.sqrt((errors**2).sum()) / max(count, 1), count)
-
-
-def _on_paper_truths(frame: pd.DataFrame, method: str) -> pd.DataFrame:
-    return frame[frame["paper"] & (frame["method"] == method)]
+def mean_ratio(field: Field, ratios: pd.DataFrame) -> tuple[float, float]:
+    """The geometric mean of ``published_ratios``, and its Monte Carlo error."""
+    known = ratios[ratios["ratio"] > 0]
+    figures = known.assign(rival="", log_ratio=np.log(known["ratio"]))
+    log = joint_log_ratio(field.frames.samples, figures)
+    return math.exp(log["mean"]), math.exp(log["mean"]) * log["mcse"]
 
 
 def _differences(field: Field, method: str) -> pd.DataFrame:
-    """A row a cell, other method and error: the paired difference.
+    """The method's contrasts in both errors, with p-values that are adjusted for all of them.
 
-    Yardsticks are here, the oracle aside, so that a loss to one shows. They are marked, since to
-    beat one counts for nothing.
+    A method that is nobody's rival is here, so that a loss to it shows, unless it knows the truth.
+    It is marked as a ``yardstick``, since to beat it counts for nothing.
     """
-    parts = {
-        (rival, metric): compare(wide[method], wide[rival], field.clusters)
-        for rival in field.methods
-        for metric, wide in field.samples.items()
-        if metric in ERRORS and rival not in (method, ORACLE)
-    }
-    if not parts:
-        return pd.DataFrame()
-    found = pd.concat(parts, names=["method", "metric"]).reset_index()
-    data = field.distinct[["experiment", *MODEL, "method"]].merge(found, on=[*MODEL, "method"])
-    data["outcome"] = data["outcome"].replace({"lower": "win", "higher": "loss", "level": "tie"})
-    data["yardstick"] = data["method"].map(is_yardstick).astype(int)
-    names = {"method": "rival", **error_names(method)}
-    return data.drop(columns=["truth", "log_mcse"]).rename(columns=names)
+    pairs = pd.concat(map(field.frames.contrasts, ERRORS), ignore_index=True)
+    pairs = pairs[(pairs["method"] == method) & ~pairs["rival"].isin(KNOWING)]
+    order = pd.DataFrame({"cell": pairs["cell"], "rival": pairs["rival"].map(field.methods.index)})
+    pairs = pairs.loc[order.sort_values(["cell", "rival"]).index]
+    data = pairs[["experiment", *CELL, "rival", "metric", *col.OF_CONTRAST, "ratio"]].assign(
+        outcome=pairs["outcome"].replace({"lower": "win", "higher": "loss", "level": "tie"}),
+        yardstick=(~among_rivals(pairs["rival"])).astype(int),
+        p_value=pairs["p_value"],
+        p_adjusted=holm(pairs["p_value"]),
+    )
+    return data.rename(columns=error_names(method))
 
 
 def _published_table(title: str, field: Field, method: str, ratios: pd.DataFrame) -> Table:
-    name, mean = method_label(method), mean_ratio(field, method, ratios)
+    name, mean = method_label(method), mean_ratio(field, ratios)
     each = col.by_metric(
         Column(name, "mean", col.with_error),
         Column("Published", "published", col.with_error),
-        col.estimate("Ratio", "ratio", style=lambda row: "bold bad" * (row.ratio >= 1)),
+        col.estimate("Ratio", "ratio", style=lambda row: "bold bad" if row.ratio >= 1 else ""),
     )
     notes = [
         f"{name} is below the best published value in {(ratios['ratio'] < 1).sum()} of "
         f"{len(ratios)} figures. The geometric mean of the ratios is "
-        f"{col.with_error(mean.value, mean.mcse, 4)}, and the largest is "
+        f"{col.with_error(*mean, 4)}, and the largest is "
         f"{ratios['ratio'].max():.3f}.",
         "Published is the lowest of the five methods' figures, on the same true model. Brackets "
         "hold our Monte Carlo error; the published figures are taken as exact. Their methods "
@@ -115,7 +107,7 @@ def _published_table(title: str, field: Field, method: str, ratios: pd.DataFrame
         f"The errors of {name} under the {field.protocol} protocol, beside the lowest that were "
         "published for the same true models."
     )
-    return Table(title, ratios, columns, notes, line=["experiment", *CELL], caption=caption)
+    return Table(title, ratios.drop(columns="cell"), columns, notes, line=CELL, caption=caption)
 
 
 def _record_table(title: str, data: pd.DataFrame) -> Table:
@@ -135,11 +127,16 @@ def _losses_table(title: str, method: str, losses: pd.DataFrame) -> Table:
     columns = [
         col.RIVAL,
         col.METRIC,
-        Column(method_label(method), names["first"], write),
-        Column("Rival", names["second"], write),
+        Column(method_label(method), names["mean"], write),
+        Column("Rival", names["rival_mean"], write),
         col.estimate("Difference", "difference", "mcse", signed=True),
+        Column("Adjusted p", "p_adjusted", partial(format_value, digits=2)),
     ]
-    return Table(title, losses, columns, [_paired_note(method)], col.CELL_NAME, naming=2)
+    note = (
+        f"{_paired_note(method)} The p-value is adjusted by Holm's rule for all the method's "
+        "comparisons, won or lost."
+    )
+    return Table(title, losses, columns, [note], col.CELL_NAME, naming=2)
 
 
 def _differences_table(title: str, method: str, data: pd.DataFrame) -> Table:

@@ -3,13 +3,15 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from latentdiff.reporting.tables import Column, Table
 from latentdiff_bench.results import columns as col
-from latentdiff_bench.results.comparison.leaderboard import Field, models_of
-from latentdiff_bench.results.monte_carlo import DRAW, margin
+from latentdiff_bench.results.comparison.leaderboard import Field
+from latentdiff_bench.results.frames.keys import CELL
+from latentdiff_bench.results.frames.monte_carlo import margin
+from latentdiff_bench.results.frames.pooling import joint_log_ratio
+from latentdiff_bench.results.frames.rivals import ALONE
 from latentdiff_bench.results.names import (
     ERRORS,
     counted,
@@ -18,9 +20,7 @@ from latentdiff_bench.results.names import (
     metric_label,
     span,
 )
-from latentdiff_bench.results.paired import MODEL, ZERO, compare, log_ratio_terms
 from latentdiff_bench.results.paper.scorecard import best_published
-from latentdiff_bench.results.stored_run import CELL
 
 _SCOPES = {"paper": "The paper's cells", "all": "All cells"}
 _BOTH = "both"
@@ -34,81 +34,64 @@ def headline_tables(field: Field, method: str) -> dict[str, Table]:
     title = f"{method_label(method)} over the best rival ({field.protocol} protocol)"
     means = _means_table(title, differing, method, ratios)
     figures = _figures_table(f"{title}: each cell", method, ratios)
-    start = f"The errors of {method_label(method)} divided by those of its best rival"
+    start = "The errors of " + method_label(method) + " divided by those of its best rival"
     end = f"under the {field.protocol} protocol."
     return {
-        "headline": replace(means, caption=f"{start}, averaged over cells, {end}"),
-        "best_rival": replace(figures, caption=f"{start} in each cell, {end}"),
+        "headline": replace(means, caption=start + f", averaged over cells, {end}"),
+        "best_rival": replace(figures, caption=start + f" in each cell, {end}"),
     }
 
 
 def headline_sentence(means: pd.DataFrame, method: str) -> str:
-    parts = [
-        f"{col.with_error(row.ratio, row.mcse, 3)} over "
-        + (f"{row.figures} of the paper's figures" if row.scope == "paper" else "all ")
-        + counted(row.figures, "figure") * (row.scope == "all")
-        + f" ({row.wins} won, {row.losses} lost)"
-        for row in means[means["metric"] == _BOTH].itertuples()
-    ]
+    parts = []
+    for row in means[means["metric"] == _BOTH].itertuples():
+        if row.scope == "paper":
+            scope = f"{row.figures} of the paper's figures"
+        else:
+            scope = f"all {counted(row.figures, 'figure')}"
+        ratio = col.with_error(row.ratio, row.mcse, 3)
+        parts.append(f"{ratio} over {scope} ({row.wins} won, {row.losses} lost)")
     subject = f"{method_label(method)}'s error over the best rival's"
     return f"{subject} has a geometric mean of {', and '.join(parts)}."
 
 
 def _rival_ratios(field: Field, method: str) -> pd.DataFrame:
-    """A row a figure, which is one error in one cell: the method against that figure's best rival.
+    """A row a figure, which is one error in one cell: the contrast with its strongest rival.
 
     ``paper`` says whether the paper's two comparisons of five methods have that figure.
     """
-    parts = {
-        metric: compare(*_contest(field, method, metric), field.clusters).join(
-            field.winners(metric, method).rename("rival")
-        )
-        for metric in ERRORS
-    }
-    found = pd.concat(parts, names=["metric"]).reset_index()
-    data = field.cells_of(method)[["experiment", *MODEL, "failed", "paper"]].merge(found, on=MODEL)
+    parts = []
+    for metric in ERRORS:
+        standings = field.frames.standings(metric)
+        own = standings[(standings["method"] == method) & (standings["standing"] != ALONE)]
+        chosen = own[["cell", "method", "rival", "failed"]].dropna()
+        parts.append(chosen.merge(field.frames.contrasts(metric)))
+    data = pd.concat(parts).sort_values("cell", kind="stable").dropna(subset="log_ratio")
     keys = [*CELL, "metric"]
     listed = data.set_index(keys).index.isin(best_published().set_index(keys).index)
-    data = data.assign(paper=data["paper"] & listed, ratio_mcse=data["ratio"] * data["log_mcse"])
-    return data[(data["first"] > ZERO) & data["ratio"].notna()]
+    return data.assign(paper=data["paper"] & listed).reset_index(drop=True)
 
 
-def _contest(field: Field, method: str, metric: str) -> tuple[pd.Series, pd.Series]:
-    own, rival = field.samples[metric][method], field.best(metric, method)
-    return own.where(rival.notna()), rival.where(own.notna())
-
-
-def _geometric_mean(field: Field, method: str, ratios: pd.DataFrame) -> dict[str, float]:
-    """Over some rows of ``_rival_ratios``, with its Monte Carlo error and its 95% interval."""
-    clusters, terms = field.clusters, []
-    for metric, figures in ratios.groupby("metric"):
-        ours, theirs = _contest(field, method, metric)
-        counts = ours.index.droplevel(DRAW).isin(models_of(figures))
-        each = log_ratio_terms(ours.to_numpy(), theirs.to_numpy(), clusters)
-        terms.append(np.where(counts, each, np.nan))
-    # A cell's two errors share their samples, so their terms are added before squaring.
-    summed = pd.DataFrame(terms).sum(min_count=1).to_numpy()
-    used = clusters.count(summed) > 0
-    variances, freedom = clusters.mcse(summed)[used] ** 2, clusters.freedom(summed)[used]
-    log_mcse = math.sqrt(variances.sum()) / len(ratios)
-    # Satterthwaite's degrees of freedom for a sum of variances.
-    spread = (variances**2 / freedom).sum()
-    reach = float(margin(log_mcse, variances.sum() ** 2 / spread if spread else math.inf))
-    ratio = math.exp(np.log(ratios["ratio"]).mean())
-    low, high = ratio * math.exp(-reach), ratio * math.exp(reach)
-    return {"ratio": ratio, "mcse": ratio * log_mcse, "low": low, "high": high}
+def _over_figures(field: Field, figures: pd.DataFrame) -> dict[str, float]:
+    """The geometric mean of some ``_rival_ratios``, with its error and its 95% interval."""
+    log = joint_log_ratio(field.frames.samples, figures)
+    ratio, reach = math.exp(log["mean"]), float(margin(log["mcse"], log["freedom"]))
+    return {
+        "figures": len(figures),
+        "ratio": ratio,
+        "mcse": ratio * log["mcse"],
+        "low": ratio * math.exp(-reach),
+        "high": ratio * math.exp(reach),
+        "largest": figures["ratio"].max(),
+        "wins": (figures["outcome"] == "lower").sum(),
+        "losses": (figures["outcome"] == "higher").sum(),
+        "failed": figures.drop_duplicates("cell")["failed"].sum(),
+    }
 
 
 def _means_table(title: str, field: Field, method: str, ratios: pd.DataFrame) -> Table:
     means = pd.DataFrame(
-        {"scope": scope, "metric": metric, "figures": len(own)}
-        | _geometric_mean(field, method, own)
-        | {
-            "largest": own["ratio"].max(),
-            "wins": (own["outcome"] == "lower").sum(),
-            "losses": (own["outcome"] == "higher").sum(),
-            "failed": own.drop_duplicates(MODEL)["failed"].sum(),
-        }
+        {"scope": scope, "metric": metric} | _over_figures(field, own)
         for scope, figures in (("paper", ratios[ratios["paper"]]), ("all", ratios))
         for metric, own in [(_BOTH, figures), *figures.groupby("metric")]
         if len(own)
@@ -123,16 +106,17 @@ def _means_table(title: str, field: Field, method: str, ratios: pd.DataFrame) ->
         Column("Losses", "losses", style=col.if_any("losses", "bad")),
     ]
     note = (
-        "A figure is one error in one cell. Its best rival is the other method with the lowest "
-        "mean there, chosen afresh for each figure, and is never a yardstick. Ratio is the "
-        "geometric mean over figures, with its Monte Carlo error. Wins and losses count the "
-        "figures whose paired 95% interval excludes zero. Cells where the groups do not differ "
-        "are left out."
+        "A figure is one error in one cell. Its best rival is chosen afresh for each figure, and "
+        "is never a yardstick or an unsound test. Ratio is the geometric mean over figures, with "
+        "its Monte Carlo error. Wins and losses count the figures whose paired 95% interval "
+        "excludes zero. Cells where the groups do not differ are left out."
     )
-    if ((tunings := field.clusters.tunings) > 1).all():
-        note += f" The errors include the luck of the tuning samples ({span(tunings)} a cell)."
-    else:
+    tunings = ratios["tunings"]
+    if (tunings == 1).any():
         note += " Where a cell was tuned only once, the errors hold that tuning fixed."
+    elif tunings.any():
+        each = span(tunings[tunings > 0])
+        note += f" The errors include the luck of the tuning samples ({each} a cell)."
     if failed := means["failed"].max():
         subject = method_label(method)
         note += f" {subject} failed in {counted(failed, 'fit')}, which no ratio includes."
@@ -140,11 +124,12 @@ def _means_table(title: str, field: Field, method: str, ratios: pd.DataFrame) ->
 
 
 def _figures_table(title: str, method: str, ratios: pd.DataFrame) -> Table:
-    data = ratios.drop(columns=["truth", "log_mcse"]).astype({"paper": int})
+    fields = ["experiment", *CELL, "failed", "paper", "metric", *col.OF_CONTRAST, "ratio"]
+    data = ratios[[*fields, "outcome", "rival", "ratio_mcse"]].astype({"paper": int})
     each = col.by_metric(
         Column("Best rival", "rival", method_label, style=col.muted),
         col.estimate("Ratio", "ratio", style=col.styled("outcome", {"higher": "bold bad"})),
     )
     note = "Brackets hold Monte Carlo errors. A loss beyond Monte Carlo error is bold."
     data = data.rename(columns=error_names(method))
-    return Table(title, data, [col.CELL_NAME, *each], [note], line=["experiment", *CELL])
+    return Table(title, data, [col.CELL_NAME, *each], [note], line=CELL)

@@ -1,201 +1,158 @@
-"""How the methods stand over all the cells of one protocol."""
+"""Every method over all the cells of one protocol, and every pair of them."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from latentdiff_bench.results.monte_carlo import DRAW, Clusters
-from latentdiff_bench.results.names import (
-    DEFAULT_CRITERION,
-    ERRORS,
-    NO_DIFFERENCE,
-    ORACLE,
-    is_yardstick,
-)
-from latentdiff_bench.results.paired import (
-    MODEL,
-    ZERO,
-    by_method,
-    clusters_of,
-    compare,
-    geometric_ratio,
-    mean_over_cells,
-)
-from latentdiff_bench.results.stored_run import COUNTS, EMPTY, StoredRun, ordered_methods
+from latentdiff_bench.results.frames.frames import Frames
+from latentdiff_bench.results.frames.grouping import merged
+from latentdiff_bench.results.frames.keys import COUNTS, EMPTY, SAMPLES, ZERO
+from latentdiff_bench.results.frames.pooling import geometric, pooled, pooled_contrasts
+from latentdiff_bench.results.frames.rivals import among_rivals, competes, ran_widely
+from latentdiff_bench.results.frames.summary import summarise
+from latentdiff_bench.results.names import ERRORS, KNOWING, NO_DIFFERENCE
+from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 
 OF_LISTS = ("f1", "recall", EMPTY)
 """An F1 is never shown without the other two, which say whether a list is short or wrong."""
+_SHORTEST_SECONDS = 1e-6
+"""A clock that ticks too slowly for a trivial method must not send its logarithm to −∞."""
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The fits that enter a leaderboard, and their rows of ``StoredRun.cells``."""
+    """The fits that enter a leaderboard."""
 
     protocol: str
     fits: pd.DataFrame
-    cells: pd.DataFrame
 
     @classmethod
     @lru_cache(maxsize=2)  # so that one process's tables and figures share their standings
     def of(cls, run: StoredRun, protocol: str) -> "Field":
-        """Every experiment of kind ``errors`` under that protocol, at the default criterion."""
-        names = [e.name for e in run.experiments if (e.kind, e.protocol) == ("errors", protocol)]
-        cells = run.cells[run.cells["experiment"].isin(names)]
-        default = cells[cells["criterion"] == DEFAULT_CRITERION]
-        return cls(protocol, run.default_fits(protocol, names), default)
+        entered = (e for e in run.experiments if e.kind.in_leaderboard and e.protocol == protocol)
+        return cls(protocol, run.compared(entered))
+
+    @cached_property
+    def frames(self) -> Frames:
+        return Frames(merged(self.fits))
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return self.frames.cells
 
     @property
     def methods(self) -> list[str]:
-        return ordered_methods(self.cells["method"])
+        return ordered_methods(self.fits["method"])
 
     @cached_property
     def split(self) -> tuple["Field", "Field"]:
-        """The cells where the groups differ, and those where they do not.
-
-        In the latter the oracle's error is zero, so no ratio means anything there.
-        """
-        cells = self.cells
-        exact = cells["method"].isin([NO_DIFFERENCE, ORACLE]) & (cells["total_error"] <= ZERO)
-        equal = models_of(cells[exact | (cells["design"] == "no_difference")])
-        in_fits, in_cells = models_of(self.fits).isin(equal), models_of(cells).isin(equal)
-        return (
-            Field(self.protocol, self.fits[~in_fits], cells[~in_cells]),
-            Field(self.protocol, self.fits[in_fits], cells[in_cells]),
-        )
-
-    @cached_property
-    def distinct(self) -> pd.DataFrame:
-        """``cells``, with a cell that experiments share counted once."""
-        return self.cells.drop_duplicates([*MODEL, "method"])
-
-    def cells_of(self, method: str) -> pd.DataFrame:
-        return self.distinct[self.distinct["method"] == method]
-
-    @cached_property
-    def samples(self) -> dict[str, pd.DataFrame]:
-        return by_method(self.fits, [*ERRORS, *OF_LISTS])
-
-    @cached_property
-    def clusters(self) -> Clusters:
-        """Those of the rows of ``samples``."""
-        return clusters_of(self.samples["total_error"].index)
-
-    @cached_property
-    def standings(self) -> pd.DataFrame:
-        """A row a method, the best first and the yardsticks last.
-
-        A method is ``ranked`` if it is no yardstick and ran in over half as many cells as any
-        other. The average of one that ran in few says more of those cells than of the method.
-        """
-        table = pd.DataFrame(_standing(self, method) for method in self.methods)
-        table = table.sort_values("total_error_to_best", kind="stable")
-        yardstick = table["method"].map(is_yardstick)
-        ranked = ~yardstick & (table["cells"] > table.loc[~yardstick, "cells"].max() / 2)
-        table = table.assign(ranked=ranked.astype(int))
-        return pd.concat([table[ranked], table[~ranked & ~yardstick], table[yardstick]])
+        """The cells where the groups differ, and those where they do not."""
+        equal = groups_are_equal(self.fits)
+        return Field(self.protocol, self.fits[~equal]), Field(self.protocol, self.fits[equal])
 
     @cached_property
     def by_experiment(self) -> dict[str, "Field"]:
         """The experiments that compare methods, and do not only repeat an earlier one's fits."""
-        fits, new = self.fits.groupby("experiment"), set(self.distinct["experiment"])
+        new = set(self.fits.drop_duplicates([*SAMPLES, "method"])["experiment"])
         return {
-            name: Field(self.protocol, fits.get_group(name), cells)
-            for name, cells in self.cells.groupby("experiment", sort=False)
-            if name in new and cells["method"].nunique() > 1
+            str(name): Field(self.protocol, fits)
+            for name, fits in self.fits.groupby("experiment", sort=False)
+            if name in new and fits["method"].nunique() > 1
         }
 
     @cached_property
-    def references(self) -> dict[tuple[str, str], pd.Series]:
-        """By metric and name, the errors of each sample that the standings divide by."""
-        found = {}
+    def standings(self) -> pd.DataFrame:
+        """A row a method, with the best first and those that are nobody's rival last."""
+        frames, cells = self.frames, self.cells
+        table = pd.DataFrame(index=pd.Index(self.methods, name="method"))
+        table["cells"] = (cells["replicates"] > 0).groupby(cells["method"]).sum()
         for metric in ERRORS:
-            wide = self.samples[metric]
-            found[metric, "best"] = self.best(metric)
-            found[metric, "oracle"] = wide.get(ORACLE, pd.Series(np.nan, wide.index))
-        return found
+            best = frames.standings(metric).groupby("cell")["best"].first()
+            references = {"best": best} | {name: pd.Series(name, best.index) for name in KNOWING}
+            for name, reference in references.items():
+                ratios = geometric(_against(frames, metric, reference), ["method"])
+                table = _with(table, f"{metric}_to_{name}", ratios)
+        listed = cells[cells["f1"].notna()]
+        for name in OF_LISTS:
+            table = _with(table, name, _over_cells(listed, name))
+        for metric in ERRORS:
+            pairs = frames.contrasts(metric)
+            over = pairs[(pairs["rival"] == NO_DIFFERENCE) & (pairs["difference"] > ZERO)]
+            counts = over["method"].value_counts().reindex(table.index, fill_value=0)
+            table[f"{metric}_over_zero"] = counts if NO_DIFFERENCE in self.methods else np.nan
+        seconds = (cells["seconds"] + cells["tuning_seconds"].fillna(0)).clip(_SHORTEST_SECONDS)
+        table["seconds"] = np.exp(np.log(seconds).groupby(cells["method"]).mean())
+        table = table.join(cells.groupby("method")[[*COUNTS[1:], "reused"]].sum()).reset_index()
+        table = table.sort_values("total_error_to_best", kind="stable")
+        ranked, rivals = ran_widely(table), among_rivals(table["method"])
+        table = table.assign(ranked=ranked.astype(int))
+        return pd.concat([table[ranked], table[rivals & ~ranked], table[~rivals]])
 
-    def winners(self, metric: str, besides: str = "") -> pd.Series:
-        """The method with the lowest mean in each cell. No yardstick is, nor one that failed."""
-        cells = self.distinct
-        barred = cells["method"].map(is_yardstick).astype(bool) | (cells["method"] == besides)
-        entered = cells[~barred & (cells["failed"] == 0)].dropna(subset=metric)
-        first = entered.sort_values(metric, kind="stable").drop_duplicates(MODEL)
-        return first.set_index(MODEL)["method"]
-
-    def best(self, metric: str, besides: str = "") -> pd.Series:
-        """Each sample's error under the winner of its cell."""
-        wide = self.samples[metric]
-        names = self.winners(metric, besides).reindex(wide.index.droplevel(DRAW))
-        column = wide.columns.get_indexer(names)
-        values = wide.to_numpy()[np.arange(len(wide)), column]
-        return pd.Series(np.where(column >= 0, values, np.nan), wide.index)
-
-
-def _standing(field: Field, method: str) -> dict[str, object]:
-    own = field.cells_of(method)
-    row: dict[str, object] = {"method": method, "cells": int((own["replicates"] > 0).sum())}
-    for (metric, name), errors in field.references.items():
-        found = compare(field.samples[metric][method], errors, field.clusters)
-        row |= geometric_ratio(found).named(f"{metric}_to_{name}")
-    listed = own[own["f1"].notna()]
-    for name in OF_LISTS:
-        row |= mean_over_cells(listed[name], listed[f"{name}_mcse"]).named(name)
-    row |= {f"{metric}_over_zero": _cells_over_zero(field, method, metric) for metric in ERRORS}
-    # A clock that ticks too slowly for a trivial method must not send its logarithm to -inf.
-    seconds = (own["seconds"] + own["tuning_seconds"].fillna(0)).clip(lower=1e-6)
-    return row | {"seconds": np.exp(np.log(seconds).mean()), **own[[*COUNTS[1:], "reused"]].sum()}
+    def level_with(self, method: str, metric: str) -> list[str]:
+        """The methods that are within Monte Carlo error of that one, over the cells they share."""
+        pairs = self.frames.contrasts(metric)
+        found = pooled_contrasts(pairs[pairs["rival"] == method], [], relative=metric in ERRORS)
+        return list(found.loc[found["outcome"] == "level", "method"])
 
 
-def _cells_over_zero(field: Field, method: str, metric: str) -> float:
-    """In how many cells the method's mean error is above that of reporting no difference."""
-    wide = field.samples[metric]
-    if NO_DIFFERENCE not in wide:
-        return np.nan
-    found = compare(wide[method], wide[NO_DIFFERENCE], field.clusters)
-    return float((found["difference"] > ZERO).sum())
+def groups_are_equal(fits: pd.DataFrame) -> pd.Series:
+    """For each fit, whether its cell has no difference, so that no ratio of errors means anything."""
+    exact = fits["method"].isin([NO_DIFFERENCE, *KNOWING]) & (fits["total_error"] <= ZERO)
+    equal = (exact & ~fits["pooled"]) | (fits["design"] == "no_difference")
+    return equal.groupby([fits[key] for key in SAMPLES], dropna=False).transform("any").astype(bool)
 
 
 def head_to_head(field: Field) -> pd.DataFrame:
-    """A row a pair of methods, compared in the cells where both ran. Yardsticks stay out."""
-    rows = []
-    rivals = [method for method in field.methods if not is_yardstick(method)]
-    for first, second in itertools.combinations(rivals, 2):
-        found = {
-            metric: compare(wide[first], wide[second], field.clusters)
-            for metric, wide in field.samples.items()
-        }
-        if found["total_error"].empty:
-            continue
-        row = {"method": first, "rival": second, "cells": len(found["total_error"])}
-        for metric in ERRORS:
-            outcomes = found[metric]["outcome"]
-            row |= geometric_ratio(found[metric]).named(f"{metric}_ratio")
-            row |= {f"{metric}_{name}": (outcomes == name).sum() for name in ("lower", "higher")}
-        for metric in OF_LISTS:
-            gaps = found[metric].reindex(found["f1"].index)
-            row |= mean_over_cells(gaps["difference"], gaps["mcse"]).named(f"{metric}_difference")
-        rows.append(row)
-    return pd.DataFrame(rows)
+    """A row a pair of rivals, compared in the cells where both ran."""
+    pair, order = ["method", "rival"], [method for method in field.methods if competes(method)]
+    index = [(first, second) for k, first in enumerate(order) for second in order[k + 1 :]]
+    table = pd.DataFrame(index, columns=pair, dtype=str).set_index(pair)
+    table["cells"] = field.frames.contrasts("total_error").groupby(pair).size()
+    table = table.dropna().astype(int)
+    for metric in ERRORS:
+        pairs = field.frames.contrasts(metric)
+        table = _with(table, f"{metric}_ratio", geometric(pairs, pair))
+        for name in ("lower", "higher"):
+            counts = (pairs["outcome"] == name).groupby([pairs[key] for key in pair]).sum()
+            table[f"{metric}_{name}"] = counts
+    with_edges = field.frames.contrasts("f1")[["cell", *pair]]
+    for metric in OF_LISTS:
+        gaps = field.frames.contrasts(metric).merge(with_edges)
+        table = _with(table, f"{metric}_difference", pooled(gaps, pair, "difference"))
+    return table.reset_index()
 
 
 def false_discoveries(field: Field) -> pd.DataFrame:
     """A row a method: what it reports in a field where the groups do not differ."""
-    exact = field.samples["total_error"]
-    shares = (exact <= ZERO).astype(float).where(exact.notna())
-    rows = []
-    for method in field.methods:
-        own, marks = field.cells_of(method), shares[method].to_numpy()
-        row = {"method": method, "cells": own["total_error"].count()}
-        for metric in ("false_edges", "rank", "total_error"):
-            row |= mean_over_cells(own[metric], own[f"{metric}_mcse"]).named(metric)
-        zero = mean_over_cells(field.clusters.mean(marks), field.clusters.mcse(marks))
-        row |= zero.named("exactly_zero") | dict(own[COUNTS[1:]].sum())
-        rows.append(row | mean_over_cells(own[EMPTY], own[f"{EMPTY}_mcse"]).named(EMPTY))
-    return pd.DataFrame(rows)
+    fits, cells = field.frames.fits, field.cells
+    table = pd.DataFrame(index=pd.Index(field.methods, name="method"))
+    table["cells"] = cells.groupby("method")["total_error"].count()
+    for metric in ("false_edges", "rank", "total_error"):
+        table = _with(table, metric, _over_cells(cells, metric))
+    exact = (fits["total_error"] <= ZERO).astype(float).where(fits["total_error"].notna())
+    shares = summarise(fits.assign(exact=exact), ["cell", "method"], ["exact"])
+    table = _with(table, "exactly_zero", pooled(shares, ["method"]))
+    table = table.join(cells.groupby("method")[COUNTS[1:]].sum())
+    return _with(table, EMPTY, _over_cells(cells, EMPTY)).reset_index()
 
 
-def models_of(frame: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(frame[MODEL])
+def _against(frames: Frames, metric: str, reference: pd.Series) -> pd.DataFrame:
+    """The contrasts with each cell's ``reference``, which has a ratio of exactly 1 to itself."""
+    pairs, means = frames.contrasts(metric), frames.means(metric)
+    itself = means[(means["method"] == means["cell"].map(reference)) & (means["mean"] > ZERO)]
+    itself = itself.assign(log_ratio=0.0, log_ratio_mcse=0 * itself["mcse"])
+    columns = ["method", "log_ratio", "log_ratio_mcse", "freedom"]
+    return pd.concat(
+        [pairs[pairs["rival"] == pairs["cell"].map(reference)][columns], itself[columns]]
+    )
+
+
+def _over_cells(cells: pd.DataFrame, metric: str) -> pd.DataFrame:
+    rows = cells.assign(freedom=cells[f"{metric}_freedom"])
+    return pooled(rows, ["method"], metric, f"{metric}_mcse")
+
+
+def _with(table: pd.DataFrame, name: str, figures: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: figures["mean"], f"{name}_mcse": figures["mcse"]})

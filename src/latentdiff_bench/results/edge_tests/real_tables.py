@@ -6,8 +6,11 @@ from latentdiff.reporting.tables import Column, Table
 from latentdiff.truths.designs import DESIGNS
 from latentdiff_bench.results import columns as col
 from latentdiff_bench.results.edge_tests.verdicts import FDP, POWER, of_tests
+from latentdiff_bench.results.frames.keys import CLEAN
+from latentdiff_bench.results.frames.monte_carlo import numbered
+from latentdiff_bench.results.frames.summary import side_by_side, summarise
 from latentdiff_bench.results.names import label_of, method_label
-from latentdiff_bench.results.stored_run import CLEAN, StoredRun
+from latentdiff_bench.results.stored_run import StoredRun
 
 _WORDS = {name: design.table.words for name, design in DESIGNS.items() if design.table}
 _KEYS = ["experiment", "design", "n", "d", "method"]
@@ -22,20 +25,21 @@ _FIGURES = {
 
 def by_table(run: StoredRun) -> pd.DataFrame:
     """A row a table and method, with the mean and Monte Carlo error of each figure."""
-    fits = of_tests(run, run.fits)
+    fits = of_tests(run, run.frames.fits)
     fits = fits[fits["design"].isin(_WORDS) & (fits["case"] == CLEAN) & fits[FDP].notna()]
+    if fits.empty:
+        return fits
     split = fits["true_edges"] == 0
-    values = fits[_KEYS].assign(
+    values = fits.assign(
         any_discovery=fits[FDP].where(split),
         false_share=fits[FDP].mask(split),
         power=fits[POWER],
         false_edges=(1 - fits["precision"]).mask(split),
-        level_warned=fits["level_warned"],
+        tuning=numbered(fits, ["cell", "tuning"]),  # no two cells share a tuning
     )
-    ends = {"": "mean", "_mcse": "sem"}
-    parts = {name + end: (name, part) for name in _FIGURES for end, part in ends.items()}
-    grouped = values.groupby(_KEYS, sort=False, as_index=False)
-    return grouped.agg(fits=("power", "size"), **parts, level_warned=("level_warned", "mean"))
+    means = side_by_side(summarise(values, _KEYS, [*_FIGURES, "level_warned"]))
+    figures = [f"{name}{end}" for name in _FIGURES for end in ("", "_mcse")]
+    return means.rename(columns={"replicates": "fits"})[[*_KEYS, "fits", *figures, "level_warned"]]
 
 
 def real_table(data: pd.DataFrame) -> Table:

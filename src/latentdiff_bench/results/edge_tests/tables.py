@@ -10,10 +10,12 @@ from latentdiff_bench.results import columns as col
 from latentdiff_bench.results.edge_tests import verdicts as judge
 from latentdiff_bench.results.edge_tests.real_tables import by_table, real_table
 from latentdiff_bench.results.edge_tests.verdicts import FDP, GOALS, NOMINAL, POWER, VERDICTS
+from latentdiff_bench.results.frames.grouping import SLICES_NOTE
+from latentdiff_bench.results.frames.keys import COUNTS
+from latentdiff_bench.results.frames.pooling import geometric
 from latentdiff_bench.results.names import counted, method_label, metric_label
-from latentdiff_bench.results.paired import ZERO, geometric_ratio
 from latentdiff_bench.results.run_files import LIMITS
-from latentdiff_bench.results.stored_run import COUNTS, StoredRun, ordered_methods
+from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 
 _TONES = dict(zip(VERDICTS, ("good", "", "bad", "muted"), strict=True))
 _GOAL_NAMES = {
@@ -30,6 +32,8 @@ _RULE = (
 _BRACKETS = "Brackets hold Monte Carlo errors."
 _SITUATION = Column("Situation", judge.situation_label)
 _POWER = [col.METHOD, Column("Fits", "pairs"), Column("Power", "power", "{:.3f}")]
+_OF_POWERS = [*judge.SITUATION, "method", "pairs", "power", "base_power"]
+_OF_POWERS += ["difference", "mcse", "freedom", "ratio"]
 
 
 def edge_test_tables(run: StoredRun) -> dict[str, Table]:
@@ -121,9 +125,9 @@ def _coverage_table(means: pd.DataFrame) -> Table:
 
 
 def _strata_table(means: pd.DataFrame) -> Table:
-    title = f"The random models by kind, at a nominal level of {NOMINAL:g}"
+    title = f"The random models by slice, at a nominal level of {NOMINAL:g}"
     columns = _means({FDP: "False rate", POWER: "Power"}) + _means(_COVERAGES, "Coverage")
-    note = "The kinds overlap, and are not counted among the situations."
+    note = f"{SLICES_NOTE} The table of verdicts does not count them."
     return _means_table(title, means, [*columns, _verdict("Level")], note)
 
 
@@ -194,21 +198,22 @@ def _standard_table(ratios: pd.DataFrame) -> Table:
         f"paired 95% intervals that exclude zero. {_BRACKETS}"
     )
     title = f"Power at {NOMINAL:g} over that of {standard}"
-    return Table(title, ratios, columns, notes, _SITUATION)
+    fields = [*_OF_POWERS, "log_mcse", "outcome", "ratio_mcse", "standard_fdr"]
+    data = ratios.rename(columns={"log_ratio_mcse": "log_mcse"})[fields]
+    return Table(title, data, columns, notes, _SITUATION)
 
 
 def _power_sentence(ratios: pd.DataFrame, method: str) -> str:
     own = ratios[ratios["method"] == method]
-    mean = geometric_ratio(own.rename(columns={"power": "first"}))
     text = (
         f"Without factors, {method_label(method)} has a mean power of {own['power'].mean():.3f} "
         f"against {own['base_power'].mean():.3f} for {method_label(judge.STANDARD_TEST)}, over "
         f"{counted(len(own), 'situation')}; it is higher in {(own['outcome'] == 'higher').sum()} "
         f"and lower in {(own['outcome'] == 'lower').sum()}."
     )
-    if mean.cells:
-        text += f" The geometric mean of the ratios is {col.with_error(mean.value, mean.mcse)}"
-        left_out = ((own["power"] <= ZERO) | (own["base_power"] <= ZERO)).sum()
+    for mean in geometric(own, ["method"]).itertuples():
+        text += f" The geometric mean of the ratios is {col.with_error(mean.mean, mean.mcse)}"
+        left_out = len(own) - mean.cells
         text += f", without the {left_out} where a power is zero." if left_out else "."
     return text
 
@@ -227,4 +232,6 @@ def _kept_table(kept: pd.DataFrame) -> Table:
         f"gave no power. {_BRACKETS} {_RULE}"
     )
     title = f"Power at {NOMINAL:g} that is kept when the data are not clean"
-    return Table(title, kept.drop(columns=["log_mcse", "outcome"]), columns, [note], _SITUATION)
+    return Table(
+        title, kept[[*_OF_POWERS, "ratio_mcse", "goal", "verdict"]], columns, [note], _SITUATION
+    )

@@ -5,18 +5,12 @@ import pandas as pd
 
 from latentdiff.truths.designs import DESIGNS
 from latentdiff_bench.metrics import at_level
-from latentdiff_bench.results.monte_carlo import DRAW, margin
+from latentdiff_bench.results.frames.frames import Frames
+from latentdiff_bench.results.frames.grouping import merged, slices
+from latentdiff_bench.results.frames.keys import CELL, CLEAN, SAMPLES, ZERO
+from latentdiff_bench.results.frames.monte_carlo import margin
 from latentdiff_bench.results.names import DEFAULT_CRITERION, cell_label, label_of
-from latentdiff_bench.results.paired import ZERO, compare
-from latentdiff_bench.results.run_files import STRENGTH, STRONG, WEAK
-from latentdiff_bench.results.stored_run import (
-    CELL,
-    CLEAN,
-    KEYS,
-    StoredRun,
-    ordered_methods,
-    statistics,
-)
+from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 
 NOMINAL = 0.1
 FDP, POWER = at_level("fdp", NOMINAL), at_level("power", NOMINAL)
@@ -30,6 +24,7 @@ VERDICT_COUNTS = {name: name.replace(" ", "_") for name in VERDICTS}
 STANDARD_TEST = "xia_test"
 SITUATION = ["experiment", *CELL, "case", "effect"]
 """What the methods are compared in. Random models are pooled, so their sizes are blank."""
+_POWERS = {"mean": "power", "rival_mean": "base_power"}
 
 
 def verdict(
@@ -42,8 +37,8 @@ def verdict(
 
 
 def situations(run: StoredRun) -> pd.DataFrame:
-    """The rows of ``StoredRun.studies`` for tests, with their ``situation`` and verdicts."""
-    return _judged(of_tests(run, run.studies))
+    """The rows of ``StoredRun.cells`` for tests, with their ``situation`` and verdicts."""
+    return _judged(of_tests(run, run.cells))
 
 
 def verdict_counts(means: pd.DataFrame) -> pd.DataFrame:
@@ -74,29 +69,9 @@ def level_warnings(means: pd.DataFrame) -> pd.DataFrame:
 
 
 def strata(run: StoredRun) -> pd.DataFrame:
-    """``situations`` for the clean random models of each ``stratum``, since a pool can hide a miss.
-
-    Experiments that repeat a model count it once, under the first one's name.
-    """
-    fits = of_tests(run, run.study_fits)
-    fits = fits[fits["n"].isna() & (fits["case"] == CLEAN)]
-    fits = fits.drop_duplicates(["effect", "method", "seed", "replicate"])
-    if fits.empty:
-        return fits
-    drawn = run.fits.loc[fits.index]
-    share, samples = drawn[STRENGTH], drawn["n"] / drawn["d"]
-    members = {
-        "no factors": drawn["r"] == 0,
-        "factors under 20% of the variance": (drawn["r"] > 0) & (share < WEAK),
-        "factors from 20% to 50%": (share >= WEAK) & (share < STRONG),
-        "factors from 50%": share >= STRONG,
-        "n/d under 2": samples < 2,
-        "n/d from 2 to 10": (samples >= 2) & (samples < 10),
-        "n/d from 10": samples >= 10,
-        "own networks not sparse": drawn.get("trait_own_network_sparse", share * np.nan) == 0,
-    }
-    parts = pd.concat([fits[rows].assign(stratum=name) for name, rows in members.items()])
-    return _judged(statistics(parts.reset_index(drop=True), [*KEYS, "case", "effect", "stratum"]))
+    """``situations`` for each slice of the random models, since a pool can hide a miss."""
+    fits = slices(merged(of_tests(run, run.frames.fits)))
+    return _judged(Frames(fits).cells.rename(columns={"slice": "stratum"})) if len(fits) else fits
 
 
 def power_over_standard(run: StoredRun) -> pd.DataFrame:
@@ -105,24 +80,35 @@ def power_over_standard(run: StoredRun) -> pd.DataFrame:
     Of random models, only those with no factor count. Real rows have factors of their own. A cell
     that two experiments share counts once.
     """
-    fits = of_tests(run, run.study_fits)
+    fits = of_tests(run, run.frames.fits)
     real = fits["design"].isin([name for name, design in DESIGNS.items() if design.real_rows])
     fits = fits[(fits["factors"] == 0) & (fits["case"] == CLEAN) & ~real]
-    standard = fits[fits["method"] == STANDARD_TEST]
-    means = _judged(statistics(standard, [*KEYS, "case", "effect"]))
-    level = means[[*SITUATION, FDP, f"{FDP}_verdict"]].rename(columns={FDP: "standard_fdr"})
-    level = level[level.pop(f"{FDP}_verdict").isin([MET, WITHIN_ERROR])]
-    others = fits[fits["method"] != STANDARD_TEST]
-    found = _power_ratios(others, standard, SITUATION).merge(level, on=SITUATION)
-    return found.drop_duplicates([*SITUATION[1:], "method", "power", "base_power"])
+    if STANDARD_TEST not in set(fits["method"]):
+        return fits.iloc[:0]
+    frames = Frames(merged(fits))
+    standard = _judged(frames.cells[frames.cells["method"] == STANDARD_TEST])
+    valid = standard[standard[f"{FDP}_verdict"].isin([MET, WITHIN_ERROR])].set_index("cell")
+    pairs = frames.contrasts(POWER)
+    pairs = pairs[(pairs["rival"] == STANDARD_TEST) & pairs["cell"].isin(valid.index)]
+    return pairs.assign(standard_fdr=pairs["cell"].map(valid[FDP])).rename(columns=_POWERS)
 
 
 def power_kept(run: StoredRun) -> pd.DataFrame:
-    """A row a method and situation with some trouble: its power over that on the clean rows."""
-    fits = of_tests(run, run.study_fits)
-    truths = [*CELL, "truth", "effect", "method"]
-    clean = fits[fits["case"] == CLEAN].drop_duplicates([*truths, "seed", "replicate"])
-    found = _power_ratios(fits[fits["case"] != CLEAN], clean, truths)
+    """A row a method and situation with some trouble: its power over that on the clean rows.
+
+    Those may come from any experiment.
+    """
+    fits = of_tests(run, run.frames.fits)
+    troubled = fits[fits["case"] != CLEAN]
+    if troubled.empty:
+        return troubled
+    models = [*(key for key in SAMPLES if key != "case"), "protocol"]
+    clean = merged(fits[fits["case"] == CLEAN]).drop(columns="experiment")
+    beside = troubled[["experiment", *models]].drop_duplicates().merge(clean, on=models)
+    pairs = Frames(pd.concat([troubled, beside], ignore_index=True), "case").contrasts(POWER)
+    found = pairs[pairs["rival"] == CLEAN].rename(columns=_POWERS)
+    order = troubled[[*SITUATION, "method"]].drop_duplicates()
+    found = order.merge(found, on=list(order))
     goal = found["case"].map(KEPT_POWER_GOALS).astype(float)
     ratio = found["ratio"].where(goal.notna())
     return found.assign(
@@ -133,12 +119,13 @@ def power_kept(run: StoredRun) -> pd.DataFrame:
 def situation_label(row: object) -> str:
     words = [str(getattr(row, name)) for name in ("experiment", "case", "effect")]
     extras = [word.replace("_", " ") for word in words[1:] if word not in (CLEAN, "precision")]
-    extras += [row.stratum] if hasattr(row, "stratum") else []
+    if hasattr(row, "stratum"):
+        extras.append(row.stratum)
     return ", ".join([f"{label_of(words[0])}: {cell_label(row)}", *extras])
 
 
 def of_tests(run: StoredRun, rows: pd.DataFrame) -> pd.DataFrame:
-    names = [experiment.name for experiment in run.experiments if experiment.kind == "tests"]
+    names = [each.name for each in run.experiments if each.kind.goal == "tests"]
     return rows[rows["experiment"].isin(names) & (rows["criterion"] == DEFAULT_CRITERION)]
 
 
@@ -150,16 +137,3 @@ def _judged(means: pd.DataFrame) -> pd.DataFrame:
         for name, goal in GOALS.items()
     }
     return means.assign(situation=list(map(situation_label, means.itertuples())), **verdicts)
-
-
-def _power_ratios(fits: pd.DataFrame, bases: pd.DataFrame, shared: list[str]) -> pd.DataFrame:
-    """``compare`` the power of each fit with that of the base that had the same sample."""
-    sample = [*shared, "seed", "replicate"]
-    pairs = fits.merge(bases[[*sample, "tuning", POWER]], on=sample, suffixes=("", "_base"))
-    # Where only one side shares tunings among its replicates, that side's clusters count.
-    pairs["tuning"] = pairs[["tuning", "tuning_base"]].min(axis=1)
-    pairs = pairs.set_index([*SITUATION, "method", *DRAW])
-    found = compare(pairs[POWER], pairs[f"{POWER}_base"]).reset_index()
-    found = found.astype(dict.fromkeys(("n", "d", "r"), "Int64"))
-    found["ratio_mcse"] = (found["ratio"] * found["log_mcse"]).mask(found["ratio"] == 0, 0.0)
-    return found.rename(columns={"first": "power", "second": "base_power"})

@@ -15,8 +15,9 @@ from latentdiff.reporting.plotting import INK, MUTED, new_figure
 from latentdiff.reporting.tables import MISSING, Row
 from latentdiff_bench.results.edge_tests.verdicts import MISSED, NOMINAL, POWER, WITHIN_ERROR
 from latentdiff_bench.results.figures.panels import Plot
+from latentdiff_bench.results.frames.rivals import BEHIND, competes
 from latentdiff_bench.results.names import method_label
-from latentdiff_bench.results.situations.board import BEHIND, ERROR, Board, competes
+from latentdiff_bench.results.situations.board import ERROR, Board
 from latentdiff_bench.results.situations.sentences import measure
 
 _MOST_ROWS = 30

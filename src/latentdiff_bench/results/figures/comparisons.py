@@ -15,9 +15,10 @@ from latentdiff_bench.results.comparison.focus import mean_ratio, published_rati
 from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.figures import panels
 from latentdiff_bench.results.figures.legends import method_legend
+from latentdiff_bench.results.frames.keys import SETTING
 from latentdiff_bench.results.names import ERRORS, label_of, method_label, metric_label
 from latentdiff_bench.results.paper.scorecard import TOLERANCE
-from latentdiff_bench.results.stored_run import SETTING, ordered_methods
+from latentdiff_bench.results.stored_run import ordered_methods
 
 _BAND = "#dfe5ea"
 
@@ -48,7 +49,7 @@ def focus_plots(field: Field, method: str) -> list[panels.Plot]:
         f"{method_label(method)}'s mean error over the best published one, with bars of two Monte "
         "Carlo errors. The dashed line is the geometric mean of both panels."
     )
-    draw = partial(_draw_published, method, ratios, mean_ratio(field, method, ratios).value)
+    draw = partial(_draw_published, method, ratios, mean_ratio(field, ratios)[0])
     return [panels.Plot("published", caption, draw)]
 
 

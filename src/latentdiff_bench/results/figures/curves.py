@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from latentdiff.reporting.plotting import MUTED
 from latentdiff_bench.results.figures import panels
+from latentdiff_bench.results.frames.keys import SETTING
 from latentdiff_bench.results.names import label_of, method_label, metric_label
 from latentdiff_bench.results.rates import RATES, RECOVERY_RATE, fit_line, rate, rate_points
-from latentdiff_bench.results.stored_run import SETTING
 
 _RATE_LABELS = {
     "sparse_error": r"$(d\,\log d\ /\ n)^{1/2}$",

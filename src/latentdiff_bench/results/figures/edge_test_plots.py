@@ -13,7 +13,7 @@ from latentdiff_bench.metrics import LEVELS, at_level
 from latentdiff_bench.results.edge_tests.verdicts import FDP, GOALS, NOMINAL, POWER
 from latentdiff_bench.results.figures import panels
 from latentdiff_bench.results.figures.legends import method_legend
-from latentdiff_bench.results.monte_carlo import margin
+from latentdiff_bench.results.frames.monte_carlo import margin
 from latentdiff_bench.results.names import method_label
 from latentdiff_bench.results.stored_run import ordered_methods
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from latentdiff.reporting.plotting import INK, MUTED
 from latentdiff_bench.results.colours import method_colour
 from latentdiff_bench.results.figures import panels
+from latentdiff_bench.results.frames.keys import SETTING
 from latentdiff_bench.results.names import ERRORS, label_of
-from latentdiff_bench.results.stored_run import SETTING
 
 
 def error_plots(cells: pd.DataFrame) -> list[panels.Plot]:

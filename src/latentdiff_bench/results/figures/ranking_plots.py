@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from latentdiff.reporting.plotting import new_figure
 from latentdiff_bench.results.figures import panels
 from latentdiff_bench.results.figures.legends import method_legend
+from latentdiff_bench.results.frames.keys import KEYS
 from latentdiff_bench.results.situations.board import RANKING, Board
-from latentdiff_bench.results.stored_run import KEYS
 
 _AXES = {
     "precision_recall": ("Recall", "Precision"),

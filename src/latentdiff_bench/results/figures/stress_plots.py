@@ -12,9 +12,11 @@ from matplotlib.ticker import PercentFormatter
 from latentdiff.reporting.plotting import INK, MUTED
 from latentdiff_bench.results.figures import panels
 from latentdiff_bench.results.figures.legends import method_legend
-from latentdiff_bench.results.names import is_yardstick, method_label
+from latentdiff_bench.results.frames.keys import EMPTY
+from latentdiff_bench.results.frames.rivals import among_rivals
+from latentdiff_bench.results.names import method_label
 from latentdiff_bench.results.run_files import STRENGTH
-from latentdiff_bench.results.stored_run import EMPTY, ordered_methods
+from latentdiff_bench.results.stored_run import ordered_methods
 from latentdiff_bench.results.stress.models import quantile
 
 _AXES = {STRENGTH: "Factors' share of the variance", "n_over_d": "Samples per variable, n/d"}
@@ -31,7 +33,7 @@ _CEILING = 20
 
 def stress_plots(fits: pd.DataFrame, lists_note: str) -> list[panels.Plot]:
     """``fits`` come from ``judged_fits``. Yardsticks are not drawn."""
-    fits = fits[~fits["method"].map(is_yardstick) & fits["total_error_ratio"].notna()]
+    fits = fits[among_rivals(fits["method"]) & fits["total_error_ratio"].notna()]
     if fits.empty:
         return []
     axes = [axis for axis in _AXES if axis in fits]

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from latentdiff.reporting.plotting import MUTED
 from latentdiff_bench.metrics import METRICS
 from latentdiff_bench.results.figures import panels
-from latentdiff_bench.results.monte_carlo import margin
+from latentdiff_bench.results.frames.monte_carlo import margin
 from latentdiff_bench.results.names import (
     ERRORS,
     file_name,
@@ -24,12 +24,7 @@ from latentdiff_bench.results.names import (
     metrics_label,
     values_label,
 )
-from latentdiff_bench.results.stored_run import (
-    StoredExperiment,
-    StoredRun,
-    ordered_methods,
-    own_metrics_of,
-)
+from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun, ordered_methods
 from latentdiff_bench.results.sweeps import Value, parameters_of, settings_of, varying
 
 _CHIEF = {
@@ -47,7 +42,7 @@ def sweep_plots(run: StoredRun, experiment: StoredExperiment) -> list[panels.Plo
     """Kinds rates and rank have plots of their own for n."""
     cells = run.cells_of(experiment)
     chief = _CHIEF.get(experiment.kind, ERRORS)
-    metrics = [m for m in (*chief, *own_metrics_of(cells)) if cells[m].notna().any()]
+    metrics = [m for m in (*chief, *[]) if cells[m].notna().any()]
     if experiment.of_models or not metrics:
         return []
     settings, plots = settings_of(cells), []

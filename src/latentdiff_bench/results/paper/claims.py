@@ -8,7 +8,6 @@ import pandas as pd
 
 from latentdiff.reporting.tables import Column, Table, format_value
 from latentdiff_bench.results import columns as col
-from latentdiff_bench.results.names import label_of
 from latentdiff_bench.results.paper.evidence import (
     COMPARABLE,
     CONSISTENT,
@@ -62,28 +61,28 @@ CLAIMS = (
         "main",
         "At r = 2, M* has lower errors than M1 to M4.",
         _LOWER,
-        lambda e: e.beats(["main"], RIVALS, "r == 2"),
+        lambda e: e.beats(RIVALS, "r == 2"),
     ),
     Claim(
         "level_at_r1",
         "main",
         "At r = 1, M* and M3 are comparable in tests 1 and 2.",
         _NEAR,
-        lambda e: e.comparable("main", M3, "r == 1 and test < 3"),
+        lambda e: e.comparable(M3, "r == 1 and test < 3"),
     ),
     Claim(
         "wins_at_r1",
         "main",
         "At r = 1, M* has lower errors than M3 in test 3.",
         _LOWER,
-        lambda e: e.beats(["main"], [M3], "r == 1 and test == 3"),
+        lambda e: e.beats([M3], "r == 1 and test == 3"),
     ),
     Claim(
         "level_at_r0",
         "main",
         "At r = 0, M* is comparable to M1 and M2.",
         _NEAR,
-        lambda e: [c for m in (M1, M2) for c in e.comparable("main", m, "r == 0")],
+        lambda e: [c for m in (M1, M2) for c in e.comparable(m, "r == 0")],
     ),
     Claim(
         "spurious_rank",
@@ -125,21 +124,21 @@ CLAIMS = (
         "convex",
         "M* has lower errors than the convex relaxation.",
         _LOWER,
-        lambda e: e.beats(["convex"], ["convex_admm"]),
+        lambda e: e.beats(["convex_admm"]),
     ),
     Claim(
         "nonconvex_faster",
         "convex",
         "A fit of M* takes less time than one of the convex relaxation.",
         _LOWER,
-        lambda e: e.beats(["convex"], ["convex_admm"], metrics=["seconds"]),
+        lambda e: e.beats(["convex_admm"], metrics=["seconds"]),
     ),
     Claim(
         "joint_beats_separate",
         "convex",
         "The convex relaxation has lower errors than M3, which fits each group apart.",
         _LOWER,
-        lambda e: e.beats(["convex", "main"], [M3], "r == 2", "convex_admm"),
+        lambda e: e.beats([M3], "r == 2", "convex_admm"),
     ),
     Claim(
         "quadratic_best_at_r0",
@@ -181,14 +180,14 @@ CLAIMS = (
         "initialization",
         "Algorithm 1 leads to a lower total error than a random start.",
         _LOWER,
-        lambda e: e.beats(["initialization"], [_RANDOM], metrics=["total_error"]),
+        lambda e: e.beats([_RANDOM], metrics=["total_error"]),
     ),
     Claim(
         "start_saves_iterations",
         "initialization",
         "Algorithm 1 leaves fewer iterations to make than a random start.",
         _LOWER,
-        lambda e: e.beats(["initialization"], [_RANDOM], metrics=["iterations"]),
+        lambda e: e.beats([_RANDOM], metrics=["iterations"]),
     ),
     Claim(
         "linear_convergence",
@@ -209,14 +208,14 @@ CLAIMS = (
         "direct",
         "Where neither group has a structure, M* has lower errors than M1 to M4.",
         _LOWER,
-        lambda e: e.beats(["direct"], RIVALS, "design == 'dense'"),
+        lambda e: e.beats(RIVALS, "design == 'dense'"),
     ),
     Claim(
         "wins_almost_always",
         "direct",
         "Over both designs, M* has the lowest error in almost all cases (four in five).",
         _LOWER,
-        lambda e: e.beats(["direct"], RIVALS),
+        lambda e: e.beats(RIVALS),
         needed=0.8,
     ),
 )
@@ -224,11 +223,12 @@ CLAIMS = (
 
 def judge(run: StoredRun, protocol: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row a claim that the run can test, and a row a check."""
-    evidence = Evidence(run, protocol)
-    names = {e.name for e in run.experiments if e.protocol == protocol}
+    evidence = {part: Evidence(run, protocol, part) for part in {c.experiment for c in CLAIMS}}
     verdicts, rows = [], []
     for claim in CLAIMS:
-        checks = claim.checks(evidence) if claim.experiment in names else []
+        checks = (
+            claim.checks(evidence[claim.experiment]) if len(evidence[claim.experiment].fits) else []
+        )
         if not checks:
             continue
         passed = sum(check.passed for check in checks)
@@ -265,7 +265,11 @@ def claims_tables(run: StoredRun, protocol: str) -> dict[str, Table]:
     if len(verdicts) < len(CLAIMS):
         notes[0] += f" This run lacks the cells for {len(CLAIMS) - len(verdicts)} more claims."
     title = f"The paper's claims ({protocol} protocol)"
-    section = Column("Experiment", "experiment", lambda name: _heading(run, name))
+    section = Column(
+        "Experiment",
+        "experiment",
+        {part: _heading(Evidence(run, protocol, part)) for part in verdicts["experiment"].unique()},
+    )
     claims = f"the claims of Na, Kolar and Koyejo (2021), under the {protocol} protocol."
     every = _checks_table(f"{title}: every check", checks)
     return {
@@ -276,15 +280,16 @@ def claims_tables(run: StoredRun, protocol: str) -> dict[str, Table]:
     }
 
 
-def _heading(run: StoredRun, name: str) -> str:
-    """The experiment's name, and how it departs from the paper's of that name."""
-    experiment = next(each for each in run.experiments if each.name == name)
-    departures = []
-    if experiment.kind not in ("rates", "rank") and not run.cells_of(experiment)["paper"].all():
+def _heading(evidence: Evidence) -> str:
+    """The paper's name for an experiment, and how the run departs from it."""
+    fits, departures = evidence.fits, []
+    sources = [each for each in evidence.run.experiments if each.name in set(fits["experiment"])]
+    # The paper does not give the true models of the kinds that draw one of their own.
+    if any(each.kind.truth_seed is None for each in sources) and not fits["paper"].all():
         departures.append("true models other than the paper's")
-    if experiment.own_grids:
+    if any(each.own_grids for each in sources):
         departures.append("grids from the config")
-    return label_of(name) + (f" (with {' and '.join(departures)})" if departures else "")
+    return f"{evidence.part} (with {' and '.join(departures)})" if departures else evidence.part
 
 
 def _evidence(rule: Rule, checks: Sequence[Check]) -> str:

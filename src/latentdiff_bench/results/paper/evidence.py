@@ -2,11 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from latentdiff_bench.results.frames.frames import Frames
+from latentdiff_bench.results.frames.grouping import merged
+from latentdiff_bench.results.frames.keys import CELL, SAMPLES
+from latentdiff_bench.results.frames.rivals import BY_TRUTH
 from latentdiff_bench.results.names import (
     DEFAULT_CRITERION,
     ERRORS,
@@ -17,9 +22,9 @@ from latentdiff_bench.results.names import (
     metric_label,
     swept_label,
 )
-from latentdiff_bench.results.paired import MODEL, by_method, compare
+from latentdiff_bench.results.paper.scorecard import published_figures
 from latentdiff_bench.results.rates import RECOVERY_RATE, fit_line, rate, rate_lines
-from latentdiff_bench.results.stored_run import CELL, StoredRun
+from latentdiff_bench.results.stored_run import StoredRun
 
 COMPARABLE = 1.25
 """The paper calls errors comparable that differ by a factor of up to 1.20."""
@@ -35,24 +40,44 @@ class Check:
     passed: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Evidence:
-    """What a run holds under one protocol. A method gives no checks if its cells were not run.
+    """What a run holds of one of the paper's experiments, under one protocol.
 
-    ``where`` is a pandas query that keeps some of the cells.
+    A method gives no checks if its cells were not run. ``where`` is a pandas query that keeps some
+    of the cells.
     """
 
     run: StoredRun
     protocol: str
+    part: str
+    """The paper's name for the experiment. Those of the run's own experiments play no part."""
 
-    def cells(self, experiment: str, *methods: str) -> pd.DataFrame:
-        cells = self.run.cells
-        own = (cells["experiment"] == experiment) & (cells["protocol"] == self.protocol)
-        return cells[own & cells["method"].isin(methods) & (cells["not_applicable"] == 0)]
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """Those of the right kind on the paper's design, and for errors at the sizes of its table."""
+        fits = self.run.frames.fits
+        published = published_figures().query("experiment == @self.part")
+        entered = pd.Series(False, fits.index)
+        for each in self.run.experiments:
+            if each.protocol == self.protocol and self.part in each.kind.paper_parts:
+                if each.kind.in_leaderboard:
+                    right = fits.set_index(CELL).index.isin(published.set_index(CELL).index)
+                else:
+                    right = fits["design"] == "latent"
+                entered |= (fits["experiment"] == each.name) & right
+        return fits[entered & (fits["status"] != "not_applicable")]
+
+    @cached_property
+    def frames(self) -> Frames:
+        return Frames(merged(self.fits))
+
+    def cells(self, *methods: str, where: str = "") -> pd.DataFrame:
+        cells = self.frames.cells[self.frames.cells["method"].isin(methods)]
+        return cells.query(where) if where else cells
 
     def beats(
         self,
-        experiments: Sequence[str],
         rivals: Sequence[str],
         where: str = "",
         method: str = OURS,
@@ -61,53 +86,39 @@ class Evidence:
         """The method never fails, and is below every rival beyond Monte Carlo error."""
         return [
             Check(subject, ratio, outcomes == {"lower"})
-            for subject, ratio, outcomes in self._contests(
-                experiments, method, rivals, where, metrics
-            )
+            for subject, ratio, outcomes in self._contests(method, rivals, where, metrics)
             if "undecided" not in outcomes
         ]
 
-    def comparable(self, experiment: str, rival: str, where: str) -> list[Check]:
+    def comparable(self, rival: str, where: str) -> list[Check]:
         """The two-stage method's error is within a factor ``COMPARABLE`` of the rival's."""
         return [
             Check(subject, ratio, 1 / COMPARABLE <= ratio <= COMPARABLE)
-            for subject, ratio, _ in self._contests([experiment], OURS, [rival], where, ERRORS)
+            for subject, ratio, _ in self._contests(OURS, [rival], where, ERRORS)
         ]
 
     def _contests(
-        self,
-        experiments: Sequence[str],
-        method: str,
-        rivals: Sequence[str],
-        where: str,
-        metrics: Sequence[str],
+        self, method: str, rivals: Sequence[str], where: str, metrics: Sequence[str]
     ) -> list[tuple[str, float, set[str]]]:
         """By metric and cell with every rival: the ratio to the strongest, and all outcomes."""
-        fits = self.run.default_fits(self.protocol, experiments)
-        fits = fits[fits["method"].isin([method, *rivals]) & (fits["status"] != "not_applicable")]
-        fits = fits.query(where) if where else fits
-        fits = fits[fits.groupby(MODEL)["method"].transform("nunique") == 1 + len(rivals)]
-        if fits.empty:
-            return []
-        models = pd.MultiIndex.from_frame(fits[MODEL].drop_duplicates())
-        failures = fits[(fits["method"] == method) & (fits["status"] == "failed")]
-        failed = models.isin(pd.MultiIndex.from_frame(failures[MODEL]))
+        cells = self.cells(method, *rivals, where=where)
+        cells = cells[_default(cells) & (cells.groupby("cell").transform("size") > len(rivals))]
+        own = cells[cells["method"] == method].sort_values(SAMPLES)
         contests = []
-        for metric, wide in by_method(fits, metrics).items():
-            parts = {rival: compare(wide[method], wide[rival]).reindex(models) for rival in rivals}
-            for part in parts.values():
-                part.loc[failed, "outcome"] = "failed"
-            found = pd.concat(parts, names=["rival"]).reset_index()
-            found = found.sort_values("ratio", ascending=False, kind="stable")
-            for _, rows in found.groupby(MODEL):
-                first = rows.iloc[0]
-                subject = f"{_subject(first, metric)}, against {method_label(first.rival)}"
-                contests.append((subject, first.ratio, set(rows["outcome"])))
+        for metric in metrics:
+            pairs = self.frames.contrasts(metric)
+            for row in own.itertuples():
+                found = pairs[(pairs["cell"] == row.cell) & (pairs["method"] == method)]
+                found = found.set_index("rival").reindex(list(rivals))
+                strongest = found.sort_values("ratio", ascending=False, kind="stable").iloc[0]
+                subject = f"{_subject(row, metric)}, against {method_label(str(strongest.name))}"
+                outcomes = {"failed"} if row.failed else set(found["outcome"])
+                contests.append((subject, strongest["ratio"], outcomes))
         return contests
 
     def spurious_rank(self, method: str) -> list[Check]:
         """With no hidden variable, most of the method's estimates have a low-rank part."""
-        cells = self.cells("main", method)
+        cells = self.cells(method)
         return [
             Check(cell_label(row), 1 - row.rank_correct, bool(row.rank_correct < 0.5))
             for row in cells[(cells["r"] == 0) & _default(cells)].itertuples()
@@ -115,8 +126,8 @@ class Evidence:
 
     def linear(self, metric: str) -> list[Check]:
         """The two-stage method's error rises along a line, at three or more values of n."""
-        cells = self.cells("rates", OURS)
-        lines = rate_lines(cells)
+        cells = self.cells(OURS)
+        lines = rate_lines(cells[_default(cells)])
         return [
             Check(
                 f"{label_of(line.design)}, d = {line.d}, r = {line.r}{swept_label(line.swept)}, "
@@ -129,12 +140,12 @@ class Evidence:
 
     def recovered(self, metric: str) -> list[Check]:
         """The share of right answers at a small enough rate, with a failed fit as a wrong one."""
-        cells = self.cells("rank", OURS)
+        cells = self.cells(OURS)
         share = cells[metric].fillna(0) * cells["replicates"]
         cells = cells.assign(share=share / (cells["replicates"] + cells["failed"]))
         return [
             Check(cell_label(row), row.share, bool(row.share >= CONSISTENT))
-            for row in cells[rate(cells) <= RECOVERY_RATE].itertuples()
+            for row in cells[_default(cells) & (rate(cells) <= RECOVERY_RATE)].itertuples()
         ]
 
     def default_is_good(
@@ -146,7 +157,7 @@ class Evidence:
             others = errors.drop(DEFAULT_CRITERION)
             ratio = errors[DEFAULT_CRITERION] / others.min()
             best = criterion_label(others.sort_values().index[0])
-            subject = f"{row.label}, {_subject(row, metric)}, against {best}"
+            subject = f"{method_label(row.method)}, {_subject(row, metric)}, against {best}"
             checks.append(Check(subject, ratio, bool(ratio <= factor + 1e-9)))
         return checks
 
@@ -160,15 +171,22 @@ class Evidence:
 
     def lead_survives(self, methods: Sequence[str]) -> list[Check]:
         """Where the two-stage method leads a rival, no other criterion lets the rival overtake."""
-        ours = self.cells("main", OURS)
-        ours = ours[_default(ours)].set_index(MODEL)
+        main = replace(self, part="main")
+        if main.fits.empty:
+            return []
+        ours = main.cells(OURS)
+        ours = ours[_default(ours)].set_index(SAMPLES)
         checks = []
         for row, metric, errors in self._criteria(methods, ""):
-            error = ours[metric].get(tuple(getattr(row, key) for key in MODEL), math.nan)
+            error = ours[metric].get(tuple(getattr(row, key) for key in SAMPLES), math.nan)
             if error < errors[DEFAULT_CRITERION]:
                 ratio = error / errors.min()
                 checks.append(
-                    Check(f"{_subject(row, metric)}, against {row.label}", ratio, bool(ratio < 1))
+                    Check(
+                        f"{_subject(row, metric)}, against {method_label(row.method)}",
+                        ratio,
+                        bool(ratio < 1),
+                    )
                 )
         return checks
 
@@ -176,11 +194,11 @@ class Evidence:
         self, methods: Sequence[str], where: str
     ) -> list[tuple[pd.Series, str, pd.Series]]:
         """For each cell, method and metric: its default row, and its errors by criterion."""
-        cells = self.cells("criteria", *methods)
-        cells = cells.query(where) if where else cells
+        cells = self.cells(*methods, where=where)
+        cells = cells[cells["criterion"] != BY_TRUTH]
         return [
             (group[_default(group)].iloc[0], metric, group.set_index("criterion")[metric])
-            for _, group in cells.groupby([*CELL, "method"], sort=False)
+            for _, group in cells.groupby([*SAMPLES, "method"], sort=False)
             if len(group) > 1 and _default(group).any()
             for metric in ERRORS
         ]
@@ -189,10 +207,10 @@ class Evidence:
         self, method: str, measure: Callable[[pd.DataFrame], float], least: float
     ) -> list[Check]:
         """The median over a cell's replicates of a measure of each trace exceeds ``least``."""
-        traces = self.run.traces
-        own = (traces["experiment"] == "initialization") & (traces["protocol"] == self.protocol)
+        keys = ["experiment", *CELL, "method"]
+        traces = self.run.traces.merge(self.cells(method)[keys].drop_duplicates())
         checks = []
-        for _, cell in traces[own & (traces["method"] == method)].groupby(CELL):
+        for _, cell in traces.groupby(keys):
             values = [measure(trace) for _, trace in cell.groupby(["seed", "replicate"])]
             median = float(pd.Series(values).dropna().median())
             if not math.isnan(median):

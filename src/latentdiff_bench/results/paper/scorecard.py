@@ -7,9 +7,9 @@ import pandas as pd
 
 from latentdiff.reporting.tables import Column, Table
 from latentdiff_bench.results import columns as col
-from latentdiff_bench.results.names import ERRORS, label_of, setting_label
-from latentdiff_bench.results.stored_run import CELL, COUNTS, KEYS, StoredRun
-from latentdiff_bench.results.summary import long_form
+from latentdiff_bench.results.frames.keys import CELL, COUNTS, KEYS
+from latentdiff_bench.results.names import ERRORS, setting_label
+from latentdiff_bench.results.stored_run import StoredRun, as_rows
 
 TOLERANCE = 0.1
 VERDICTS = ("within 10%", "better", "worse", "failed", "not judged")
@@ -28,20 +28,27 @@ def best_published() -> pd.DataFrame:
     """The lowest of the five methods' figures for each error and cell of main and direct."""
     figures = published_figures()
     figures = figures[figures["experiment"].isin(["main", "direct"])]
-    keys = ["experiment", *CELL, "metric"]
+    keys = [*CELL, "metric"]
     best = figures.sort_values("published", kind="stable").drop_duplicates(keys)
     return best[[*keys, "published", "method"]].rename(columns={"method": "published_method"})
 
 
 def scorecard(run: StoredRun) -> pd.DataFrame:
-    """A row a published figure. Only the paper's own truth and grids are compared with it."""
-    cells = run.cells[run.cells["paper"] & (run.cells["protocol"] == "published")]
-    for experiment in run.experiments:
-        regridded = cells["method"].isin(experiment.own_grids)
-        cells = cells[~(regridded & (cells["experiment"] == experiment.name))]
-    ours = long_form(cells, [*ERRORS, "seconds"]).drop(columns="protocol")
+    """A row a published figure. Only the paper's own truth and grids are compared with it.
+
+    ``experiment`` is the paper's. Ours, the ``source``, is the first of the right kind that has
+    the cell, whatever its name.
+    """
+    summary = run.frames.summary
+    summary = summary[summary["paper"] & (summary["protocol"] == "published")]
+    rows = as_rows(summary[summary["metric"].isin([*ERRORS, "seconds"])], [*COUNTS[1:], "freedom"])
+    rows = rows.rename(columns={"experiment": "source", "mean": "ours"}).drop(columns="protocol")
+    parts = [rows.iloc[:0].assign(experiment="")]
+    for each in run.experiments:
+        own = rows[(rows["source"] == each.name) & ~rows["method"].isin(each.own_grids)]
+        parts += [own.assign(experiment=part) for part in each.kind.paper_parts]
     keys = [*(key for key in KEYS if key != "protocol"), "metric"]
-    card = published_figures().merge(ours.rename(columns={"mean": "ours"}), "left", keys)
+    card = published_figures().merge(pd.concat(parts).drop_duplicates(keys), "left", keys)
     card["ratio"] = card["ours"] / card["published"]
     change = (card["ratio"] - 1).round(12)
     cases = {
@@ -57,7 +64,7 @@ def scorecard(run: StoredRun) -> pd.DataFrame:
 
 def scorecard_tables(card: pd.DataFrame) -> dict[str, Table]:
     """The counts, the figures that came out worse, and all figures, of those that were run."""
-    card = card[card["verdict"] != "not run"]
+    card = card[card["verdict"] != "not run"].drop(columns=["source", "freedom"])
     if card.empty:
         return {}
     tables = {"counts": _counts_table(card)}
@@ -78,7 +85,10 @@ def _counts_table(card: pd.DataFrame) -> Table:
         "Seconds depend on the machine, and are not judged."
     )
     title = f"Verdicts on the {len(card)} published figures that were run"
-    columns, shown = [col.EXPERIMENT, col.METHOD, *counts], pd.concat([data, pd.DataFrame([total])])
+    columns, shown = (
+        [Column("The paper's experiment", "experiment"), col.METHOD, *counts],
+        pd.concat([data, pd.DataFrame([total])]),
+    )
     caption, style = f"{title}, {_PUBLISHED}", col.styled("method", {"": "bold"})
     return Table(title, data, columns, [note], shown=shown, style=style, caption=caption, naming=2)
 
@@ -97,7 +107,7 @@ def _figures_table(title: str, card: pd.DataFrame) -> Table:
     note = "Mean (standard deviation, where the paper gives it)."
     if (card["experiment"] == "initialization").any():
         note += " The published figures of initialization are single runs; ours are means."
-    section = Column("Setting", lambda row: f"{label_of(row.experiment)}; {setting_label(row)}")
+    section = Column("Setting", lambda row: f"{row.experiment}; " + setting_label(row))
     notes = [f"{note} {col.flags_note(card)} {col.reused_note(card)}".strip()]
     caption = f"{title}, {_PUBLISHED}"
     return Table(title, card, columns, notes, section, caption=caption, naming=3)

@@ -6,18 +6,16 @@ import pandas as pd
 from latentdiff.reporting.tables import MISSING, Cell, Column, Row, Table
 from latentdiff_bench.results import columns as col
 from latentdiff_bench.results.edge_tests.verdicts import MISSED, POWER
+from latentdiff_bench.results.frames.grouping import SLICES_NOTE
+from latentdiff_bench.results.frames.monte_carlo import holm
+from latentdiff_bench.results.frames.rivals import AHEAD, BEHIND
 from latentdiff_bench.results.names import method_label, metric_label
-from latentdiff_bench.results.run_files import STRONG, WEAK
-from latentdiff_bench.results.situations.board import AHEAD, BEHIND, RANKING, Board
+from latentdiff_bench.results.situations.board import RANKING, Board
 
 AREAS = (RANKING, "auroc", "power_at_fdp_10")
 _SITUATION = Column("Situation", lambda row: f"{row.words} ({row.size})" if row.size else row.words)
 _FAILED = Column("Failed", "failed", style=col.if_any("failed", "bad"))
 _PAIR = ["situation", "method"]
-_SLICES = (
-    f"The slices of the random models overlap. Weak factors have under {WEAK:.0%} of the variance, "
-    f"and strong ones {STRONG:.0%} or more."
-)
 _SHARED = (
     "Each slice uses the models that its methods share; a method that applies to half of them or "
     "fewer is left out."
@@ -32,38 +30,35 @@ def standings_table(board: Board) -> Table:
         data = data.assign(
             to_best=data["shown"], to_rival=ratio, to_rival_mcse=ratio * data["lead_mcse"]
         )
-        data = data.drop(columns=["mean", "mcse", "lead", "lead_mcse"])
         figure = Column("Over the best", "to_best", "{:.2f}", absent=_no_mean)
         against = col.estimate("Over that rival", "to_rival")
+        fields = ["count", "rival", "standing", "to_best", *against.names]
     else:
         figure = col.estimate(metric_label(board.metric), "mean", "mcse", absent=_no_mean)
         against = col.estimate("Lead", "lead", signed=True)
-    style = col.styled("verdict", {MISSED: "bold bad"})
-    rate = [col.estimate("False discovery rate", "rate", style=style)] * (board.metric == POWER)
+        of_level = ["verdict", "rate", "rate_mcse"] if board.metric == POWER else []
+        fields = [*figure.names, "count", *of_level, "rival", *against.names, "standing"]
+    tones = {AHEAD: "good", BEHIND: "bad"}
     columns = [
         col.METHOD,
         Column("Fits", "count"),
         _FAILED,
-        *rate,
         figure,
         Column("Strongest rival", "rival", method_label, style=col.muted),
         against,
-        Column(
-            "Standing",
-            "standing",
-            lambda word: word or MISSING,
-            style={AHEAD: "good", BEHIND: "bad"},
-        ),
+        Column("Standing", "standing", lambda word: word or MISSING, style=tones),
     ]
     note = (
-        "A method is behind if some rival beats it on the same samples, by a paired 95% interval "
-        "that excludes zero, and ahead if it beats every rival so. There is no correction for the "
-        "number of comparisons. Yardsticks and unsound tests are nobody's rivals"
-        f"{', nor is a test that misses its level (bold)' * len(rate)}. Brackets hold Monte Carlo "
-        "errors."
+        "A method is behind if some rival, which need not be the strongest, beats it on the same "
+        "samples by a paired 95% interval that excludes zero. It is ahead if it beats every rival "
+        "so. There is no correction for the number of comparisons. Brackets hold Monte Carlo "
+        "errors. Yardsticks and unsound tests are nobody's rivals."
     )
-    hidden = ["words", "size", "n", "d", "pooled", "sliced", "shown", "freedom", "unbeaten"]
-    file = data.drop(columns=hidden + ["verdict"] * (not rate))
+    if board.metric == POWER:
+        style = col.styled("verdict", {MISSED: "bold bad"})
+        columns.insert(3, col.estimate("False discovery rate", "rate", style=style))
+        note += " Nor is a test that misses its level (bold)."
+    file = data[[*_PAIR, "failed", "not_applicable", *fields]]
     title = f"{metric_label(board.metric)}: each method in each situation"
     return Table(title, file, columns, [note, *_of_models(board)], _SITUATION, shown=data)
 
@@ -71,14 +66,14 @@ def standings_table(board: Board) -> Table:
 def ranking_tables(board: Board) -> dict[str, Table]:
     """The tables of the experiments of kind roc, by the suffix of their file name."""
     tables = {"ranked_by": _ranked_by(board), "areas": _areas(board)}
-    parts = {metric: board.differences(metric, board.focus) for metric in AREAS}
-    if len(data := pd.concat(parts, names=["metric"]).reset_index("metric")):
+    pairs = pd.concat([board.contrasts(m).assign(metric=m) for m in AREAS], ignore_index=True)
+    if len(data := pairs[pairs["method"].isin(board.focus)]):
         tables["differences"] = _differences(board, data)
     return tables
 
 
 def _ranked_by(board: Board) -> Table:
-    fits = board.drawn[~board.drawn["sliced"]]
+    fits = board.drawn
     marks = {status: fits["status"] == status for status in ("failed", "not_applicable")}
     data = (
         fits.assign(**marks)
@@ -122,9 +117,8 @@ def _areas(board: Board) -> Table:
 
 
 def _differences(board: Board, data: pd.DataFrame) -> Table:
-    cases = [data["reach"].isna(), data["mean"] > data["reach"], data["mean"] < -data["reach"]]
-    data = data.assign(outcome=np.select(cases, ["undecided", "win", "loss"], "tie"))
-    data = data.rename(columns={"mean": "difference", "count": "pairs"})
+    outcomes = {"higher": "win", "lower": "loss", "level": "tie"}
+    data = data.assign(outcome=data["outcome"].replace(outcomes), p_adjusted=holm(data["p_value"]))
     order = board.standings[[*_PAIR, "words", "size"]].rename(columns={"method": "rival"})
     shown = order.merge(data, on=["situation", "rival"])
     style = col.styled("outcome", {"loss": "bold bad", "tie": "muted", "undecided": "muted"})
@@ -139,7 +133,8 @@ def _differences(board: Board, data: pd.DataFrame) -> Table:
         "Carlo error. A loss beyond that error is bold, and a difference within it is grey."
     )
     line = [*_PAIR, "rival"]
-    file = shown[[*line, "metric", "pairs", "difference", "mcse", "freedom", "outcome"]]
+    fields = ["pairs", "difference", "mcse", "freedom", "outcome", "p_value", "p_adjusted"]
+    file = shown[[*line, "metric", *fields]]
     columns = [col.METHOD, col.RIVAL, Column("Fits", "pairs"), *figures]
     return Table(
         "Paired differences from the focus",
@@ -153,8 +148,8 @@ def _differences(board: Board, data: pd.DataFrame) -> Table:
 
 
 def _of_models(board: Board) -> list[str]:
-    notes = [_SLICES, _SHARED] if board.cuts else [_SLICES]
-    return [" ".join(notes)] if board.drawn["sliced"].any() else []
+    notes = [SLICES_NOTE, _SHARED] if board.cuts else [SLICES_NOTE]
+    return [" ".join(notes)] if board.situations["sliced"].any() else []
 
 
 def _no_mean(row: Row) -> Cell:

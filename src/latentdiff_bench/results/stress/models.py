@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from latentdiff_bench.results.names import ERRORS, NO_DIFFERENCE, is_yardstick
-from latentdiff_bench.results.paired import ZERO
+from latentdiff_bench.results.frames.keys import ZERO
+from latentdiff_bench.results.frames.rivals import among_rivals
+from latentdiff_bench.results.names import ERRORS, NO_DIFFERENCE
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
 
 LEAST_FALSE = 5
@@ -20,13 +21,13 @@ _SAMPLE = ["seed", "replicate"]
 def judged_fits(run: StoredRun, experiment: StoredExperiment) -> pd.DataFrame:
     """The experiment's fits, with each error's ratio to the best (``_ratio``) and their marks.
 
-    The best is the lowest error of that model, yardsticks aside. A ratio is infinite where the fit
+    The best is the lowest error of any rival on that model. A ratio is infinite where the fit
     failed, or where the best error is zero and this one is not. It is NaN where the method does
     not apply. A mark is 1 or 0, or NaN where the question has no answer.
     """
-    fits = run.default_fits(experiment.protocol, [experiment.name]).copy()
+    fits = run.fits.loc[run.compared([experiment]).index].copy()
     failed, estimated = fits["status"] == "failed", fits["total_error"].notna()
-    competes = ~fits["method"].map(is_yardstick).astype(bool)
+    competes = among_rivals(fits["method"])
 
     def lowest(metric: str, among: pd.Series) -> pd.Series:
         return fits[metric].where(among).groupby([fits[key] for key in _SAMPLE]).transform("min")
@@ -51,7 +52,7 @@ def judged_fits(run: StoredRun, experiment: StoredExperiment) -> pd.DataFrame:
     false = (fits["false_edges"] >= LEAST_FALSE) & (fits["false_edges"] > fits["edges"] / 2)
     fits["mostly_false"] = false.astype(float).where(fits["edges"].notna())
     fits["false_and_warned"] = fits["warned"].where(false)
-    return fits.assign(n_over_d=fits["n"] / fits["d"])
+    return fits
 
 
 def quantile(ratios: pd.Series, share: float) -> float:

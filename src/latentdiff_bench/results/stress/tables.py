@@ -11,17 +11,19 @@ import pandas as pd
 
 from latentdiff.reporting.tables import MISSING, Cell, Column, Row, Table, format_value, under
 from latentdiff_bench.results import columns as col
-from latentdiff_bench.results.experiments import details_table
+from latentdiff_bench.results.details import details_table
+from latentdiff_bench.results.frames.keys import EMPTY
+from latentdiff_bench.results.frames.rivals import among_rivals
+from latentdiff_bench.results.frames.summary import side_by_side, summarise
 from latentdiff_bench.results.names import (
     ERRORS,
     counted,
-    is_yardstick,
     label_of,
     method_label,
     metric_label,
 )
 from latentdiff_bench.results.run_files import LIMITS, STRENGTH, TRAIT
-from latentdiff_bench.results.stored_run import EMPTY, StoredExperiment, StoredRun, ordered_methods
+from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
 from latentdiff_bench.results.stress import models
 from latentdiff_bench.results.stress.models import (
     LEAST_FALSE,
@@ -62,7 +64,9 @@ _DESCRIBING = ("change", "loadings", "sharing")
 def stress_tables(run: StoredRun, experiment: StoredExperiment) -> dict[str, Table]:
     """The tables by the suffix of their file name."""
     fits = models.judged_fits(run, experiment)
-    fits = fits.sort_values("method", key=lambda m: m.map(ordered_methods(m).index), kind="stable")
+    if fits.empty:  # no method was tuned by the default criterion
+        return {"details": details_table(run, experiment)}
+    fits = fits.sort_values("method", key=lambda m: m.map(experiment.methods.index), kind="stable")
     title = f"{label_of(experiment.name)}, {counted(fits['seed'].nunique(), 'model')}"
     means = run.cells_of(experiment)
     counts = _counts(fits)
@@ -70,7 +74,7 @@ def stress_tables(run: StoredRun, experiment: StoredExperiment) -> dict[str, Tab
         "ratios": _ratios_table(f"{title}: error over the best", fits),
         "reliability": _reliability_table(f"{title}: how often a fit goes wrong", counts),
         "lists": _lists_table(f"{title}: the lists of edges", counts, means),
-        "details": details_table(f"{title}: edges, rank and cost", means),
+        "details": details_table(run, experiment),
     }
     if len(worst := _worst(fits)):
         heading = f"{title}: each method's worst, and the call that fits it again"
@@ -83,17 +87,18 @@ def stress_tables(run: StoredRun, experiment: StoredExperiment) -> dict[str, Tab
 
 
 def stress_sentence(tables: dict[str, Table], focus: Sequence[str]) -> str:
-    """What became of the methods in ``focus``, or else how they range, and how lists were tuned."""
-    return f"{_fates(tables['reliability'].data, focus)} {tables['lists'].notes[-1]}"
+    """What became of the methods in ``focus``, or else how they range."""
+    sentence = _fates(tables["reliability"].data, focus)
+    if (tables["lists"].data["list_tuning"] == "held-out loss").any():
+        sentence += " Some lists were tuned for held-out loss, which understates their methods."
+    return sentence
 
 
 def _fates(reliability: pd.DataFrame, focus: Sequence[str]) -> str:
     own = reliability[reliability["method"].isin(focus)]
     if len(own):
         return " ".join(map(_fate, own.itertuples()))
-    known = reliability[
-        ~reliability["method"].map(is_yardstick) & (reliability["mostly_false_of"] > 0)
-    ]
+    known = reliability[among_rivals(reliability["method"]) & (reliability["mostly_false_of"] > 0)]
     if known.empty:
         return "No competing method gave a list of edges."
     false, empty, recall = (
@@ -113,21 +118,12 @@ def _fate(row: Row) -> str:
         f"{method_label(row.method)} gives a mostly false list of edges in {row.mostly_false} of "
         f"{counted(row.mostly_false_of, 'model')}"
     )
-    text += f", {row.false_and_warned} of them with a warning" * bool(row.mostly_false)
+    if row.mostly_false:
+        text += f", {row.false_and_warned} of them with a warning"
     text += f"; its list is empty in {row.empty_list}"
     text += "." if math.isnan(row.recall) else f", and its mean recall is {row.recall:.2f}."
     if row.failed:
         text += f" It fails or meets a limit in {row.failed} more."
-    if row.far_over_zero_of:
-        text += (
-            f" Its sparse error is over {OVER_ZERO:g} times that of zero in {row.far_over_zero} "
-            f"of {row.far_over_zero_of}."
-        )
-    if row.near_rival_of:
-        text += (
-            f" Its total error is within {NEAR_RIVAL:g} times the best rival's in "
-            f"{row.near_rival} of {row.near_rival_of}."
-        )
     return text
 
 
@@ -144,7 +140,7 @@ def _ratios_table(title: str, fits: pd.DataFrame) -> Table:
     )
     each = col.by_prefix(_ratio("Median", "median"), _ratio("90%", "p90"), _ratio("Worst", "worst"))
     note = (
-        "Each error is divided by the lowest error of that model, which is never a yardstick's. "
+        "Each error is divided by the lowest error of any rival on that model. "
         "Models counts those where the method applies. 90% is the 90th percentile."
     )
     if np.isinf(fits[_RATIOS]).any(axis=None):
@@ -157,18 +153,16 @@ def _ratios_table(title: str, fits: pd.DataFrame) -> Table:
 
 def _counts(fits: pd.DataFrame) -> pd.DataFrame:
     """A row a method: how often each mark and status occurs, and the means of its lists."""
-    parts = {"": "sum", "_of": "count", "_share": "mean", "_mcse": "sem"}
-    marked = fits.assign(**{status: fits["status"] == status for status in _STATUSES})
-    data = marked.groupby("method", sort=False, as_index=False).agg(
-        **{mark + name: (mark, part) for mark in _MARKS for name, part in parts.items()},
-        **{status: (status, "sum") for status in (*_STATUSES, *_LIMITS)},
-        **{
-            m + name: (m, part)
-            for m in _LIST_MEANS
-            for name, part in (("", "mean"), ("_mcse", "sem"))
-        },
-    )
-    return data.astype(dict.fromkeys(_MARKS, int))
+    means = side_by_side(summarise(fits, ["method"], [*_MARKS, *_LIST_MEANS]))
+    data = {"method": means["method"]}
+    for mark in _MARKS:
+        share, count = means[mark], means[f"{mark}_count"]
+        data[mark] = (share * count).fillna(0).round().astype(int)
+        data |= {f"{mark}_of": count, f"{mark}_share": share, f"{mark}_mcse": means[f"{mark}_mcse"]}
+    data |= {status: means[status] for status in _STATUSES}
+    data |= {name: means["method"].map(fits.groupby("method")[name].sum()) for name in _LIMITS}
+    data |= {name + end: means[name + end] for name in _LIST_MEANS for end in ("", "_mcse")}
+    return pd.DataFrame(data)
 
 
 def _mark(mark: str) -> Column:
@@ -180,14 +174,14 @@ def _mark(mark: str) -> Column:
 def _reliability_table(title: str, data: pd.DataFrame) -> Table:
     columns = [col.METHOD, *(_mark(mark) for mark in _MARKS if mark not in _OF_LISTS)]
     for status, heading in _STATUSES.items():
-        style = col.if_any(status, "bad" * (status == "failed"))
+        style = col.if_any(status, "bad" if status == "failed" else "")
         columns.append(Column(heading, status, group="Fits", style=style))
     if data[list(_LIMITS)].any(axis=None):
         columns += under("Failed at a limit", *map(Column, _LIMITS.values(), _LIMITS))
     note = (
         "Numbers of models, and their share of those where the method gave an estimate. Zero is "
         f"the answer “no difference”. Near best rival is a total error within {NEAR_RIVAL:g} times "
-        "the lowest of the other methods, yardsticks aside, and there a failed fit counts as a "
+        "the lowest of its rivals, and there a failed fit counts as a "
         "miss. A dash has no model to count. The CSV file has the Monte Carlo errors."
     )
     return Table(title, data, columns, [note])
@@ -217,9 +211,9 @@ def _lists_table(title: str, data: pd.DataFrame, means: pd.DataFrame) -> Table:
 
 
 def _worst(fits: pd.DataFrame) -> pd.DataFrame:
-    """The fits of each method but the yardsticks that are furthest from the best."""
+    """The fits of each rival that are furthest from the best."""
     ranked = fits.assign(place=fits["method"].factorize()[0], larger=fits[_RATIOS].max(axis=1))
-    ranked = ranked[~ranked["method"].map(is_yardstick) & ranked["larger"].notna()]
+    ranked = ranked[among_rivals(ranked["method"]) & ranked["larger"].notna()]
     order = {"place": True, "larger": False, "false_edges": False, "seed": False}
     ranked = ranked.sort_values(list(order), ascending=list(order.values()))
     return ranked.groupby("method").head(_WORST)
@@ -239,11 +233,12 @@ def _worst_table(title: str, worst: pd.DataFrame, run_name: str) -> Table:
         Column("Model", "seed"),
         Column("(n, d, r)", ("n", "d", "r"), "({}, {}, {})"),
         Column("Kind", _kind, style=col.muted),
-        *[Column("Strength", STRENGTH, partial(format_value, digits=2))] * (STRENGTH in traits),
         *under("Over the best", *map(_ratio, ("Sparse", "Total"), _RATIOS)),
         Column("False edges", ("false_edges", "edges"), "{:.0f} of {:.0f}", absent=_no_edges),
-        Column("Warned", lambda row: "yes" * (row.warned == 1)),
+        Column("Warned", lambda row: "yes" if row.warned == 1 else ""),
     ]
+    if STRENGTH in traits:
+        columns.insert(3, Column("Strength", STRENGTH, partial(format_value, digits=2)))
     notes = [
         "Models are ordered by the larger of their two ratios to the best. Strength is the "
         "factors' share of the variance. The CSV file has every trait, and each model's call.",

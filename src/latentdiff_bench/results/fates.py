@@ -1,56 +1,18 @@
-"""The tables of the whole run: every mean, and what became of every fit."""
+"""The table of what became of every fit."""
 
 import textwrap
-from collections.abc import Sequence
 
 import pandas as pd
 
 from latentdiff.reporting.tables import Column, Row, Table
-from latentdiff_bench.metrics import METRICS
 from latentdiff_bench.results import columns as col
-from latentdiff_bench.results.names import ERRORS
+from latentdiff_bench.results.frames.keys import COUNTS
 from latentdiff_bench.results.run_files import LIMITS
-from latentdiff_bench.results.stored_run import COUNTS, KEYS, StoredRun
-from latentdiff_bench.results.sweeps import spread
+from latentdiff_bench.results.stored_run import StoredRun
 
 _LIMITS = dict(zip(LIMITS, ("Timed out", "Out of memory"), strict=True))
 _MESSAGE_LENGTH = 240
 """What a line of a table has room for. The CSV file has the whole message."""
-
-
-def long_form(
-    cells: pd.DataFrame, metrics: Sequence[str], counts: Sequence[str] = COUNTS[1:]
-) -> pd.DataFrame:
-    """Rows of ``StoredRun.cells`` as a row a metric. ``replicates`` counts its values.
-
-    If any were reused, ``reused`` counts the times that were measured in another run.
-    """
-    reused = ["reused"] * bool(cells["reused"].any())
-    timed = [name for name, metric in METRICS.items() if metric.timed]
-    parts = [
-        cells[KEYS].assign(
-            metric=metric,
-            mean=cells[metric],
-            sd=cells[f"{metric}_sd"],
-            mcse=cells[f"{metric}_mcse"],
-            replicates=cells[f"{metric}_count"],
-            **{name: cells[name] for name in counts},
-            **{name: cells[name] * (metric in timed) for name in reused},
-        )
-        for metric in metrics
-    ]
-    return pd.concat(parts).sort_index(kind="stable")
-
-
-def summary(run: StoredRun) -> pd.DataFrame:
-    """The contents of summary.csv. A metric that no fit has is left out."""
-    parts = []
-    for cells in (run.cells, run.studies):
-        if len(cells):
-            metrics = [name for name in (*METRICS, *run.own_metrics) if cells[name].notna().any()]
-            extra = [name for name in ("failed", "case", "effect") if name in cells]
-            parts.append(long_form(cells, metrics or ERRORS, extra))
-    return spread(pd.concat(parts, ignore_index=True))
 
 
 def status_table(run: StoredRun, protocol: str) -> Table:
@@ -63,8 +25,7 @@ def status_table(run: StoredRun, protocol: str) -> Table:
         note=own["message"].mask(warned, ""),
         warning=own["message"].where(warned, ""),
     ).groupby(keys, sort=False)
-    cells = pd.concat([part[["protocol", *keys, *COUNTS]] for part in (run.cells, run.studies)])
-    cells = cells[cells["protocol"] == protocol].groupby(keys, sort=False)
+    cells = run.cells[run.cells["protocol"] == protocol].groupby(keys, sort=False)
     data = cells[COUNTS[1:]].sum()
     data.insert(0, "fits", fits.size())
     data["edge_parameters"] = fits["at_edge"].agg(_distinct)
@@ -83,7 +44,7 @@ def status_table(run: StoredRun, protocol: str) -> Table:
         "How many fits of each method failed, warned or did not converge, by experiment, under "
         f"the {protocol} protocol."
     )
-    note = "Failed includes the fits that timed out or ran out of memory. " * bool(limits)
+    note = "Failed includes the fits that timed out or ran out of memory. " if limits else ""
     note += (
         "Edge counts the tunings, not fits, that stopped at the edge of their grid. The remark "
         "gives the commonest message and the commonest warning."
