@@ -29,7 +29,7 @@ def details_table(run: StoredRun, experiment: StoredExperiment) -> Table:
     caption = "The edges and rank that each method finds, and its cost, " + col.source(experiment)
     return replace(
         table,
-        data=wide_file(rows, [*metrics, *COUNTS, EMPTY, *fields, "reused"]),
+        data=wide_file(rows.sort_index(), [*metrics, *COUNTS, EMPTY, *fields, "reused"]),
         notes=[*table.notes, _NOTE],
         caption=caption + ".",
     )

@@ -89,7 +89,7 @@ def _as_in_the_paper(
 ) -> Table:
     """Means with standard deviations, and the tests across the page. The file has a row a mean."""
     table = means_table(col.titled(experiment, title), rows, _key_across(rows), brackets, arm)
-    data = as_rows(rows, COUNTS[1:]).assign(best=rows["is_best"].astype(int))
+    data = as_rows(rows, COUNTS[1:]).assign(best=rows["is_best"].astype(int)).sort_index()
     metrics = metrics_label(rows["metric"].unique())
     caption = metrics + " of " + subject + " " + col.source(experiment) + "."
     return replace(table, data=data, caption=caption)

@@ -78,6 +78,7 @@ def marked(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     mixed = (standings["reused"] > 0).groupby(standings["cell"]).transform("nunique") > 1
     timed = standings["metric"].map(lambda metric: METRICS[metric].timed)
     found = rows.merge(standings.loc[~(mixed & timed), [*keys, *_MARKS]], "left", keys)
+    found = found.set_axis(rows.index)
     return found.assign(**{mark: found[mark].eq(True) for mark in _MARKS[:3]})
 
 

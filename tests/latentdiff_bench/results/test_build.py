@@ -184,3 +184,24 @@ def test_different_names_get_different_files():
     stems = [file_name(name) for name in names]
     assert len({*stems, "scorecard"}) == len(names) + 1
     assert all(re.fullmatch(r"[a-z0-9_]{1,49}", stem) for stem in stems)
+
+
+@pytest.mark.parametrize("name", ["main", "convexity", "rates", "direct", "initialization"])
+def test_an_experiments_name_changes_nothing_but_the_names_of_its_files(synthetic, tmp_path, name):
+    def tables(experiment):
+        rows = [
+            row | {"experiment": experiment}
+            for row in synthetic.as_published()
+            if row["experiment"] == "main" and row["test"] == 1 and row["r"] == 2
+        ]
+        build.write_tables(synthetic.write(rows, settings={"kind": "errors"}), tmp_path)
+        return {
+            path.name.replace(f"{experiment}-", "-"): pd.read_csv(path)
+            .drop(columns="experiment", errors="ignore")
+            .to_csv()
+            for path in tmp_path.glob("tables/*.csv")
+        }
+
+    plain = tables("mine")
+    assert tables(name) == plain
+    assert {"scorecard-figures.csv", "claims-published-verdicts.csv"} < set(plain)

@@ -1,79 +1,13 @@
-"""Paired differences, the leaderboard and the tables of a method in focus."""
+"""The leaderboard, and the tables of a method in focus."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 from latentdiff_bench.results.comparison.focus import focus_tables, mean_ratio, published_ratios
 from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.comparison.leaderboard_tables import leaderboard_tables
-from latentdiff_bench.results.paired import compare, geometric_ratio
 from latentdiff_bench.results.stored_run import load_run
-
-
-def compared(first, second, tunings=1):
-    """``first`` and ``second`` have a row a cell and a column a replicate."""
-    cell, replicate = np.indices(np.shape(first)).reshape(2, -1)
-    columns = {"n": cell, "seed": 0, "tuning": replicate % tunings, "replicate": replicate}
-    index = pd.MultiIndex.from_frame(pd.DataFrame(columns))
-    return compare(*(pd.Series(np.ravel(v), index, dtype=float) for v in (first, second)))
-
-
-def test_outcomes_are_those_of_the_paired_t_test():
-    rng = np.random.default_rng(0)
-    shared = 50 + 10 * rng.random((300, 5))
-    first, second = shared + rng.normal(size=(300, 5)), shared + rng.normal(size=(300, 1))
-    test = stats.ttest_rel(first, second, axis=1)
-    found = compared(first, second)
-    assert found["difference"].to_numpy() / found["mcse"].to_numpy() == pytest.approx(
-        test.statistic
-    )
-    expected = np.where(
-        test.pvalue > 0.05, "level", np.where(test.statistic < 0, "lower", "higher")
-    )
-    assert found["outcome"].tolist() == expected.tolist()
-    assert set(expected) == {"level", "lower", "higher"}
-
-
-def test_only_shared_replicates_are_paired():
-    found = compared([[1, 2, 90], [1, np.nan, np.nan]], [[2, 3, np.nan], [2, 2, 2]])
-    assert found[["pairs", "difference", "outcome"]].to_numpy().tolist() == [
-        [2, -1, "lower"],
-        [1, -1, "undecided"],
-    ]
-
-
-def luck_of_tuning(rng, cells, tunings=5, replicates=40):
-    """Errors of which most of the spread is shared by the replicates of a tuning."""
-    luck = np.tile(rng.lognormal(0, 0.1, (cells, tunings)), replicates // tunings)
-    return luck * rng.lognormal(0, 0.05, (cells, replicates))
-
-
-def test_intervals_cover_only_if_they_take_in_the_luck_of_tuning():
-    rng = np.random.default_rng(1)
-    first, second = luck_of_tuning(rng, 2000), luck_of_tuning(rng, 2000)
-    found = compared(first, second, tunings=5)
-    assert set(found["freedom"]) == {4}
-    assert (found["outcome"] != "level").mean() == pytest.approx(0.05, abs=0.015)
-    assert (compared(first, second)["outcome"] != "level").mean() > 0.3
-    means = (first - second).reshape(-1, 8, 5).mean(axis=1)
-    assert found["mcse"].to_numpy() == pytest.approx(stats.sem(means, axis=1))
-
-
-def test_one_surviving_tuning_of_several_decides_nothing():
-    found = compared([[1, np.nan, 1.1, np.nan]], [[5, 5, 5, 5]], tunings=2)
-    assert found[["pairs", "outcome"]].to_numpy().tolist() == [[2, "undecided"]]
-
-
-def test_the_error_of_a_geometric_mean_is_its_spread_over_repeated_runs():
-    rng = np.random.default_rng(1)
-    shared = rng.lognormal(0, 0.3, (900, 40))
-    first, second = (shared * luck_of_tuning(rng, 900) for _ in range(2))
-    found = compared(2 * first, second, tunings=5)
-    averages = [geometric_ratio(found[start : start + 3]) for start in range(0, 900, 3)]
-    spread = np.std([average.value for average in averages])
-    assert np.mean([average.mcse for average in averages]) == pytest.approx(spread, rel=0.12)
 
 
 @pytest.fixture
@@ -141,9 +75,9 @@ def test_ratios_are_to_the_best_published_method(synthetic):
     ratios = published_ratios(field, "adaptive")
     assert ratios["published_method"].tolist() == ["two_stage", "latent_glasso"]
     assert ratios["ratio"].tolist() == pytest.approx([0.5, 2])
-    mean = mean_ratio(field, "adaptive", ratios)
+    mean = mean_ratio(field, ratios)
     # Both errors move together by 10%, so their mean is no more certain than either.
-    assert (mean.value, mean.mcse) == pytest.approx((1, 0.1))
+    assert mean == pytest.approx((1, 0.1))
     assert "in 1 of 2 figures" in focus_tables(field, "adaptive")["published"].notes[0]
 
 
@@ -159,7 +93,7 @@ def test_ratios_need_the_papers_truths(synthetic, settings, count):
 @pytest.fixture
 def with_yardsticks(synthetic):
     """Each error is 10% below its mean in one tuning and 10% above in the other, for adaptive."""
-    own = {"protocol": "fair", "tuning": [0, 1, 0, 1]}
+    own = {"protocol": "fair", "tuning": [0, 1, 0, 1], "parameters": '{"k":1}'}
     rows = []
     for n, errors in {1000: (4.0, 16.0, 1.0), 60: (2.0, 1.0, 9.0)}.items():
         rows += synthetic.fits("adaptive", [0.9, 1.1] * 2, n=n, **own)
@@ -188,3 +122,34 @@ def test_a_yardstick_is_never_the_best_nor_a_rival_beaten(with_yardsticks):
     assert standings["sparse_error_over_zero"].tolist() == [2, 2, 2, 0, 2]
     record = focus_tables(with_yardsticks, "adaptive")["record"].data
     assert set(record["rival"]) == {"l1_min", "two_stage"}
+
+
+def test_an_unsound_test_is_no_rival_anywhere_and_fisher_z_alone_gives_no_lead(synthetic):
+    def tables(**errors):
+        rows = [row for m, e in errors.items() for row in synthetic.fits(m, [e, 1.01 * e, e])]
+        return focus_tables(Field.of(load_run(synthetic.write(rows)), "published"), "mine")
+
+    assert not {"headline", "best_rival", "record"} & set(tables(mine=1.0, xia_test_pca=9.0))
+    assert "headline" not in tables(mine=1.0, fisher_z=9.0)
+    assert tables(mine=9.0, fisher_z=1.0)["headline"].data["ratio"].iloc[0] == pytest.approx(9)
+    found = tables(mine=2.0, xia_test_pca=1.0, l1_min=4.0)
+    assert set(found["best_rival"].data["rival"]) == {"l1_min"}
+    assert set(found["losses"].data["rival"]) == {"xia_test_pca"}
+
+
+def test_a_rival_with_a_failed_fit_is_the_best_rival_only_by_beating_the_method(synthetic):
+    def rival(errors):
+        rows = synthetic.fits("mine", [2.0, 2.1, 2.0, 2.1]) + synthetic.fits("l1_min", [3.0] * 4)
+        run = load_run(synthetic.write(rows + synthetic.fits("kliep", errors)))
+        return focus_tables(Field.of(run, "published"), "mine")["best_rival"].data["rival"][0]
+
+    assert rival([1.0, 1.1, 1.1, None]) == "kliep"
+    assert rival([1.0, 3.0, 1.5, None]) == "l1_min"
+
+
+def test_the_leaderboard_marks_a_method_within_error_of_the_best(synthetic):
+    errors = {"a": [1.0, 1.2, 1.1], "b": [1.2, 1.0, 1.2], "c": [2.0, 2.2, 2.1]}
+    rows = [row for m, e in errors.items() for n in (200, 400) for row in synthetic.fits(m, e, n=n)]
+    table = leaderboard_tables(Field.of(load_run(synthetic.write(rows)), "published"))["overall"]
+    marks = [(line[2].style, line[2].text.endswith("‡")) for line in table.rows]
+    assert marks == [("bold", False), ("", True), ("", False)]

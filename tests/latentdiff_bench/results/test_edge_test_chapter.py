@@ -104,9 +104,8 @@ def test_a_miss_that_the_pool_of_models_hides_shows_in_its_stratum(synthetic):
     tables = tables_of(synthetic, synthetic.tests("adaptive", [0] * 9 + [0.3, 0.4, 0.35], **models))
     assert tables["level"].data["fdp_10_verdict"].tolist() == ["met"]
     assert tables["strata"].data.set_index("stratum")["fdp_10_verdict"].to_dict() == {
-        "factors under 20% of the variance": "met",
-        "factors from 50%": "missed",
-        "n/d from 10": "met",
+        "weak factors": "met",
+        "strong factors": "missed",
     }
 
 

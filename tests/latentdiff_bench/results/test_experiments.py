@@ -9,9 +9,9 @@ from latentdiff.reporting.tables import csv_text
 from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.comparison.leaderboard_tables import leaderboard_tables
 from latentdiff_bench.results.experiments import experiment_tables
+from latentdiff_bench.results.fates import status_table
 from latentdiff_bench.results.rates import fit_line
 from latentdiff_bench.results.stored_run import load_run
-from latentdiff_bench.results.summary import status_table, summary
 
 
 @pytest.fixture
@@ -43,12 +43,12 @@ def test_summary(mixed):
 
 def test_the_best_entry_is_neither_the_oracle_nor_a_method_that_failed(mixed):
     table = experiment_tables(mixed, mixed.experiments[0])["errors"]
-    assert markdown_text(table).splitlines()[5:10] == [
-        r"| Two-stage (M\*) | **4.00 (2.00)** | **4.00 (2.00)** | U1 |",
-        "| L1 minimisation (M1) | 2.00 (1.41) | 2.00 (1.41) | F1 |",
-        "| L1 quadratic (M2) | 5.00 (0.00) | 5.00 (0.00) | E1 |",
+    assert markdown_text(table).splitlines()[4:9] == [
+        r"| Two-stage (M\*) | **4.0 (2.0)** | **4.0 (2.0)** | U1 |",
+        r"| L1 minimisation (M1) | 2.0 (1.4) \[2\] | 2.0 (1.4) \[2\] | F1 |",
+        "| L1 quadratic (M2) | 5.0 (0.0)‡ | 5.0 (0.0)‡ | E1 |",
         "| Plug-in | n/a | n/a | N3 |",
-        "| Oracle | 1.00 (0.00) | 1.00 (0.00) |  |",
+        "| Oracle | 1.0 (0.0) | 1.0 (0.0) |  |",
     ]
     assert table.data.loc[table.data["best"] == 1, "method"].tolist() == ["two_stage"] * 2
 
@@ -73,8 +73,8 @@ def test_a_users_method_with_the_label_of_another_keeps_its_own_row(synthetic):
     run = load_run(synthetic.write(synthetic.fits("Zero", [1.0]) + synthetic.fits("zero", [2.0])))
     rows = experiment_tables(run, run.experiments[0])["errors"].rows
     assert [(row[0].text, row[1].text) for row in rows] == [
-        ("Zero (own)", "1.00"),
-        ("Zero", "2.00"),
+        ("Zero (own)", "1.000"),
+        ("Zero", "2.000"),
     ]
 
 
@@ -141,7 +141,7 @@ def test_times_of_another_run_are_marked_and_never_the_best(synthetic):
         marked = [line[0].text for line in table.rows if any("†" in c.text for c in line)]
         assert marked == ["L1 minimisation (M1)"]
         assert "measured elsewhere" in " ".join(table.notes)
-    assert set(summary(run).query("reused > 0")["metric"]) == {"seconds", "tuning_seconds"}
+    assert set(run.summary.query("reused > 0")["metric"]) == {"seconds", "tuning_seconds"}
 
 
 def test_lists_come_with_recall_the_empty_share_and_their_tuning(synthetic):

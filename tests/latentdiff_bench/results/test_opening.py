@@ -57,22 +57,43 @@ def contest(synthetic):
     ]
 
 
-def test_the_focus_is_told_where_it_loses_and_to_whom(synthetic, contest):
+def test_the_best_comes_first_and_then_how_the_focus_stands(synthetic, contest):
     text, table = opened(synthetic, *contest)
     assert (
-        "mine is ahead of every rival in 1 (with 50% less error), within Monte Carlo error of the "
-        "best in 1 and behind in 1. mine loses to L1 minimisation (M1) in “dense networks, 1 "
-        "factor” (3.0 times the error)."
+        "where? L1 minimisation (M1) has the least total error on average, with 0.87 times the "
+        "error of mine, the next best (Monte Carlo error 0.004). Of 3 situations, it is ahead of "
+        "every rival in 1, within Monte Carlo error of the best in 1 and behind in 1. mine is "
+        "ahead of every rival in 1, within Monte Carlo error of the best in 1 and behind in 1, "
+        "with 1.14 times the error of the best."
     ) in text
     assert table.loc["strong edges, 1 factor, fewer samples than variables", "unbeaten"].all()
     assert table.loc["changes at hubs, 1 factor", "shown"].tolist() == pytest.approx([1, 2])
 
 
-def test_with_no_focus_the_method_that_does_best_comes_first(synthetic, contest):
-    other = [synthetic.fits(m, list(k * NOISE), **FAIR) for m, k in (("mine", 1), ("l1_min", 2))]
-    text, _ = opened(synthetic, *contest, *other, focus=[])
-    assert "total error, mine is ahead of every rival in 2" in text
-    assert "; L1 minimisation (M1) is ahead of every rival in 1" in text
+def test_the_best_comes_first_wherever_it_stands_in_the_focus(synthetic):
+    errors = {"a": 5.0, "b": 4.0, "c": 3.0, "d": 2.0, "e": 1.0}
+    parts = [synthetic.fits(m, list(k * NOISE), **FAIR) for m, k in errors.items()]
+    for focus in ([], list(errors)):
+        text, _ = opened(synthetic, *parts, focus=focus)
+        assert "where? e has the least total error, with 0.50 times the error of d, the" in text
+    assert "d is behind, with 2.00 times the error of the best; c is behind" in text
+
+
+def test_a_twofold_gap_within_error_asks_for_more_tunings(synthetic):
+    def text(errors, **own):
+        parts = synthetic.fits("mine", [1.0] * 4, **own), synthetic.fits("l1_min", errors, **own)
+        return opened(synthetic, *parts)[0]
+
+    tuned = {"parameters": '{"k":1}', "tuning": [0, 1, 0, 1], **FAIR}
+    assert "More tunings are needed: the error rests on only 2" in text([1.5, 2.7] * 2, **tuned)
+    assert "More replicates are needed" in text([0.5, 5.0, 0.5, 2.0], **FAIR)
+    for errors in ([1.0, 1.1] * 2, [2.0, 2.01] * 2):
+        assert "are needed" not in text(errors, **tuned)
+
+
+def test_a_method_that_is_exactly_right_is_the_best(synthetic):
+    parts = synthetic.fits("mine", [0.0] * 4, **FAIR), synthetic.fits("b", list(NOISE), **FAIR)
+    assert "mine has the least total error, with 1.00 less than b" in opened(synthetic, *parts)[0]
 
 
 def test_labels_win_and_swept_cells_stay_apart(synthetic):
@@ -114,24 +135,25 @@ def test_a_ratio_has_the_error_of_the_delta_method(synthetic):
 def test_a_method_that_failed_can_beat_the_focus_but_is_not_framed(synthetic):
     rival = synthetic.fits("l1_min", [1.0] * 4, status=["ok", "ok", "ok", "timeout"], **FAIR)
     text, table = opened(synthetic, synthetic.fits("mine", list(2 * NOISE), **FAIR), rival)
-    assert "mine loses to L1 minimisation (M1)" in text and "(M1) in 1 of 4" in text
+    assert "among those that never failed, but has 2.00 times the error of L1" in text
+    assert "(M1) in 1 of 4" in text
     assert not table["unbeaten"].any()
 
 
-def test_a_loss_to_a_yardstick_is_told_and_so_is_a_mean_that_trails(synthetic):
+def test_a_loss_to_a_yardstick_is_told_and_so_is_a_lead_within_error(synthetic):
     errors = {"mine": [2.0, 2.2, 2.1], "l1_min": [2.3, 1.7, 2.0], "zero": [1.0] * 3}
     parts = [synthetic.fits(m, e, n=n, **FAIR) for n in (200, 400) for m, e in errors.items()]
     text, _ = opened(synthetic, *parts)
-    assert "some rival has the better mean in 2 situations" in text
-    assert "yardstick (Zero) beats mine in 2 situations" in text
-    assert "is 1.05 times that of L1 minimisation (M1)" in opened(synthetic, *parts[:3])[0]
+    assert "0.95 times the error of mine, the next best, which is within Monte Carlo" in text
+    assert "nobody's rival, Zero beats mine in 2 situations" in text
 
 
 @pytest.mark.parametrize(
     ("mine", "other", "rival", "reason"),
     [
         ([1.0], [2.0], "l1_min", "too few replicates"),
-        ([1.0, 1.1], [2.0, 2.1], "zero", "no situation has results from both mine and a rival"),
+        ([1.0, 1.1], [2.0, 2.1], "zero", "no situation has results from two rivals"),
+        ([1.0, 1.1], [2.0, 2.1], "xia_test_pca", "is nobody's rival"),
         ([None, None], [None, None], "l1_min", "no fit has a value"),
     ],
 )
@@ -146,7 +168,7 @@ def test_a_lead_rests_on_no_unsound_test_and_not_on_fisher_z_alone(synthetic):
     weak, unsound = (ranked(synthetic, m, 0.2 * NOISE) for m in ("fisher_z", "xia_test_pca"))
     assert "No comparison can be made" in opened(synthetic, mine, weak, unsound)[0]
     strong = ranked(synthetic, "fisher_z", 0.9 * NOISE)
-    assert "(by 0.30)" in opened(synthetic, mine, strong, unsound)[0]
+    assert "0.30 more than mine" in opened(synthetic, mine, strong, unsound)[0]
 
 
 def test_rankings_are_compared_on_the_models_that_the_methods_share(synthetic):
@@ -159,7 +181,7 @@ def test_rankings_are_compared_on_the_models_that_the_methods_share(synthetic):
     assert table.loc["all random models", "mean"].tolist() == pytest.approx([0.85, 0.7])
     few = table.loc["random models with fewer samples than variables"]
     assert few["mean"].tolist() == pytest.approx([0.1, np.nan], nan_ok=True)
-    assert "share: 4 of 6 overall" in text and "is 0.85, which is 0.15 above" in text
+    assert "share: 4 of 6 overall" in text and "with 0.15 more than Two-stage" in text
 
 
 def test_the_tables_and_curves_of_rankings(synthetic):
@@ -190,9 +212,9 @@ def test_power_counts_only_where_the_level_is_held(synthetic):
         synthetic.tests("xia_test_pca", [0.0, 0.0], 0.1),
         synthetic.tests("mine", [0.3, 0.3], design="planted"),
     )
-    assert "mine meets it in 2 of 3 and clearly misses it in 1; Xia test meets it in 1 of 2" in text
-    assert "misses it in “real, nearly collinear data” (0.30)" in text
-    assert "behind in 1 and without a rival in 1" in text and "no factors” (by 0.20)" in text
+    assert "mine does best on the goal" in text
+    assert "meets it in 2 of 3 and clearly misses it in 1. Xia test meets it in 1 of 2" in text
+    assert "mine is behind in 1 and without a rival in 1" in text
     assert "PCA" not in text
 
 

@@ -4,7 +4,6 @@ import pytest
 
 from latentdiff_bench.results.names import cell_label, labelled, method_label, metric_label
 from latentdiff_bench.results.stored_run import load_run
-from latentdiff_bench.results.summary import summary
 
 
 def test_cells_that_differ_only_in_a_parameter_stay_apart_and_in_order(synthetic):
@@ -13,7 +12,7 @@ def test_cells_that_differ_only_in_a_parameter_stay_apart_and_in_order(synthetic
     rows += synthetic.fits("zero", [7.0], shape="hub", strength=0.5)
     rows += synthetic.fits("zero", [1.0])
     run = load_run(synthetic.write(rows))
-    means = summary(run).query("metric == 'total_error'")
+    means = run.summary.query("metric == 'total_error'")
     assert means[["shape", "strength", "mean"]].to_numpy().tolist() == [
         [None, None, 1],
         ["ring", 2, 3],
@@ -26,7 +25,7 @@ def test_cells_that_differ_only_in_a_parameter_stay_apart_and_in_order(synthetic
 def test_an_own_metric_may_be_negative_and_has_a_monte_carlo_error(synthetic):
     rows = synthetic.fits("zero", [1.0] * 3, bias=[-1.0, -3.0, None])
     rows += synthetic.tests("xia_test", [0.0, 0.0], bias=[2.0, 6.0])
-    means = summary(load_run(synthetic.write(rows, own_metrics={"bias": "bias.py"})))
+    means = load_run(synthetic.write(rows, own_metrics={"bias": "bias.py"})).summary
     found = means.query("metric == 'bias'")[["mean", "mcse", "replicates"]]
     assert found.to_numpy().ravel() == pytest.approx([-2, 1, 2, 4, 2, 2])
 
@@ -42,8 +41,8 @@ def test_labels_name_things_for_readers_and_never_merge_two(synthetic):
     rows = [row for m in ("a", "b", "zero") for row in synthetic.fits(m, [1.0], strength=2)]
     labels = {"a": "Mine", "b": "Zero", "latent": "Hidden", "strength": "Signal", "f1": "F"}
     run = load_run(synthetic.write(rows, labels=labels))
-    assert run.cells["label"].tolist() == ["Mine", "Zero (b)", "Zero"]
     with labelled(run.labels):
+        assert list(map(method_label, run.cells["method"])) == ["Mine", "Zero (b)", "Zero"]
         assert cell_label(run.cells.iloc[0]) == "Hidden (1000, 100, 1), Signal = 2, test 1"
         assert metric_label("f1") == "F"
     assert method_label("a") == "a"
@@ -55,5 +54,5 @@ def test_curves_have_the_keys_of_their_fits(synthetic):
     curves = [row | {"curve": "roc", "x": x, "y": row["seed"]} for row in rows for x in (1, 0)]
     run = load_run(synthetic.write(rows, curves=curves))
     assert run.curves[["x", "y"]].to_numpy().tolist() == [[0, 0], [1, 0], [0, 1], [1, 1]]
-    assert run.curves["n"].isna().all() and run.cells.empty
-    assert run.studies[["replicates", "ranking"]].to_numpy().tolist() == [[2, "p-values"]]
+    assert run.curves["n"].isna().all()
+    assert run.cells["replicates"].tolist() == [2]

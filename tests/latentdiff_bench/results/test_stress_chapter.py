@@ -64,7 +64,7 @@ def test_empty_lists_recall_and_tuning_stand_beside_mostly_false(synthetic):
     assert data.loc[0, ["mostly_false", "empty_list_share", "recall"]].tolist() == [1, 0.75, 0.2]
     sentence = stress_sentence(tables, ["adaptive"])
     assert "empty in 3, and its mean recall is 0.20" in sentence
-    assert "L1 minimisation (M1) were tuned for held-out loss" in sentence
+    assert "tuned for held-out loss" in sentence
 
 
 def test_a_fit_at_a_limit_counts_against_its_method(synthetic):

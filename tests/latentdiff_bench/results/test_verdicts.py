@@ -29,7 +29,7 @@ def test_verdicts_of_the_scorecard(synthetic, factor, verdict):
     ("columns", "settings"),
     [
         ({"protocol": "fair"}, {}),
-        ({"experiment": "mine"}, {}),
+        ({"experiment": "criteria"}, {}),
         ({}, {"truth_seed": 0}),
         ({}, {"grids": {"two_stage": {"rank": [2]}}}),
     ],
@@ -87,19 +87,19 @@ def test_every_claim_can_fail(synthetic):
     ],
 )
 def test_a_win_needs_more_than_noise_and_no_failure(synthetic, ours, verdict):
-    cell = {"experiment": "convex", "protocol": "fair"}
+    cell = {"protocol": "fair", "n": 10000, "r": 2}
     rows = synthetic.fits("two_stage", ours, **cell)
     rows += synthetic.fits("convex_admm", [10.0, 11.0, 12.0], **cell)
     assert verdicts(synthetic, rows, protocol="fair")["nonconvex_more_accurate"] == verdict
 
 
 def test_one_replicate_decides_no_win(synthetic):
-    rows = synthetic.fits("two_stage", [1.0], experiment="convex")
-    assert (
-        verdicts(synthetic, rows + synthetic.fits("convex_admm", [2.0], experiment="convex")) == {}
-    )
+    cell = {"n": 10000, "r": 2}
+    rows = synthetic.fits("two_stage", [1.0], **cell) + synthetic.fits("convex_admm", [2.0], **cell)
+    assert verdicts(synthetic, rows) == {}
 
 
 def test_a_claim_is_not_judged_without_all_its_rivals(synthetic):
-    rows = synthetic.fits("two_stage", [1.0, 1.0], r=2) + synthetic.fits("l1_min", [2.0, 2.0], r=2)
+    errors = {"two_stage": [1.0, 1.0], "l1_min": [2.0, 2.0]}
+    rows = [row for m, e in errors.items() for row in synthetic.fits(m, e, n=10000, r=2)]
     assert verdicts(synthetic, rows) == {}

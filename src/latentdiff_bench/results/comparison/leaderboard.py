@@ -98,7 +98,7 @@ class Field:
 
 
 def groups_are_equal(fits: pd.DataFrame) -> pd.Series:
-    """For each fit, whether its cell has no difference, so that no ratio of errors means anything."""
+    """For each fit, whether its cell has no difference, so that errors have no ratio."""
     exact = fits["method"].isin([NO_DIFFERENCE, *KNOWING]) & (fits["total_error"] <= ZERO)
     equal = (exact & ~fits["pooled"]) | (fits["design"] == "no_difference")
     return equal.groupby([fits[key] for key in SAMPLES], dropna=False).transform("any").astype(bool)

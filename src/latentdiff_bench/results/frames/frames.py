@@ -26,6 +26,7 @@ class Frames:
         self.fits = fits.assign(cell=numbered(fits, self._place))
         self._own = [name for name in fits if name.startswith(OWN)]
         self._contrasts: dict[str, pd.DataFrame] = {}
+        self._standings: dict[str, pd.DataFrame] = {}
 
     @cached_property
     def places(self) -> pd.DataFrame:
@@ -64,4 +65,7 @@ class Frames:
 
     def standings(self, metric: str) -> pd.DataFrame:
         """``rivals.standings`` in each cell, for a metric that ``has_best``."""
-        return standings(self.means(metric), self.contrasts(metric), metric, arm=self.between)
+        if metric not in self._standings:
+            frames = self.means(metric), self.contrasts(metric)
+            self._standings[metric] = standings(*frames, metric, arm=self.between)
+        return self._standings[metric]

@@ -55,7 +55,7 @@ class Evidence:
 
     @cached_property
     def fits(self) -> pd.DataFrame:
-        """Those of the right kind on the paper's design, and for errors at the sizes of its table."""
+        """Those of the right kind on the paper's design, and for errors at its table's sizes."""
         fits = self.run.frames.fits
         published = published_figures().query("experiment == @self.part")
         entered = pd.Series(False, fits.index)
@@ -105,15 +105,17 @@ class Evidence:
         cells = cells[_default(cells) & (cells.groupby("cell").transform("size") > len(rivals))]
         own = cells[cells["method"] == method].sort_values(SAMPLES)
         contests = []
-        for metric in metrics:
+        for metric in metrics if len(own) else ():
             pairs = self.frames.contrasts(metric)
+            pairs = pairs[pairs["method"] == method].set_index(["cell", "rival"])
+            found = pairs[["ratio", "outcome"]].reindex(
+                pd.MultiIndex.from_product([own["cell"], rivals])
+            )
             for row in own.itertuples():
-                found = pairs[(pairs["cell"] == row.cell) & (pairs["method"] == method)]
-                found = found.set_index("rival").reindex(list(rivals))
-                strongest = found.sort_values("ratio", ascending=False, kind="stable").iloc[0]
-                subject = f"{_subject(row, metric)}, against {method_label(str(strongest.name))}"
-                outcomes = {"failed"} if row.failed else set(found["outcome"])
-                contests.append((subject, strongest["ratio"], outcomes))
+                each = found.loc[row.cell].sort_values("ratio", ascending=False, kind="stable")
+                subject = f"{_subject(row, metric)}, against {method_label(each.index[0])}"
+                outcomes = {"failed"} if row.failed else set(each["outcome"])
+                contests.append((subject, each["ratio"].iloc[0], outcomes))
         return contests
 
     def spurious_rank(self, method: str) -> list[Check]:

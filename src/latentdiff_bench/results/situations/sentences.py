@@ -138,6 +138,7 @@ def _record(board: Board, method: str) -> str:
     counts = {words: (own["standing"] == name).sum() for name, words in _STANDINGS.items()}
     tried = own["failed"] + own["not_applicable"] > 0
     counts["without a result"] = ((own["count"] == 0) & tried).sum()
+    counts["not run"] = board.standings["situation"].nunique() - len(own)
     parts = [words if _single(board) else f"{words} in {k}" for words, k in counts.items() if k]
     return listing(parts or ["without a result"])
 
@@ -161,9 +162,10 @@ def _unresolved(board: Board, subjects: Sequence[str]) -> list[str]:
     widest = rows.loc[[rows["gap"].abs().idxmax()]]
     row = next(widest.itertuples())
     place = "" if _single(board) else f" in “{row.situation}”"
+    gap = _compared(board, row.gap, method_label(row.best))
     return [
-        f"Although {method_label(row.method)} has {_compared(board, row.gap, method_label(row.best))}"
-        f"{place}, the run cannot tell them apart. {too_few(widest)}"
+        f"Although {method_label(row.method)} has {gap}{place}, that is within Monte Carlo error. "
+        f"{too_few(widest)}"
     ]
 
 

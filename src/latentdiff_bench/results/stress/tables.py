@@ -23,7 +23,7 @@ from latentdiff_bench.results.names import (
     metric_label,
 )
 from latentdiff_bench.results.run_files import LIMITS, STRENGTH, TRAIT
-from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
+from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun, ordered_methods
 from latentdiff_bench.results.stress import models
 from latentdiff_bench.results.stress.models import (
     LEAST_FALSE,
@@ -53,7 +53,6 @@ _CAPTIONS = {
     "ratios": "Each method's error divided by the lowest on the same model",
     "reliability": "How often each method does worse than no estimate, warns or fails",
     "lists": "How clean and how complete each method's lists of edges are",
-    "details": "The edges and rank that each method finds, and its cost",
     "worst": "The models on which each method is furthest from the best",
 }
 _WORST = 10
@@ -66,7 +65,7 @@ def stress_tables(run: StoredRun, experiment: StoredExperiment) -> dict[str, Tab
     fits = models.judged_fits(run, experiment)
     if fits.empty:  # no method was tuned by the default criterion
         return {"details": details_table(run, experiment)}
-    fits = fits.sort_values("method", key=lambda m: m.map(experiment.methods.index), kind="stable")
+    fits = fits.sort_values("method", key=lambda m: m.map(ordered_methods(m).index), kind="stable")
     title = f"{label_of(experiment.name)}, {counted(fits['seed'].nunique(), 'model')}"
     means = run.cells_of(experiment)
     counts = _counts(fits)
@@ -80,10 +79,13 @@ def stress_tables(run: StoredRun, experiment: StoredExperiment) -> dict[str, Tab
         heading = f"{title}: each method's worst, and the call that fits it again"
         tables["worst"] = _worst_table(heading, worst, run.name)
     models_drawn = counted(fits["seed"].nunique(), "random model")
-    return {
-        suffix: replace(table, caption=f"{_CAPTIONS[suffix]}, over {models_drawn}.")
-        for suffix, table in tables.items()
-    }
+    for suffix, caption in _CAPTIONS.items():
+        if table := tables.get(suffix):
+            shown = table.data.sort_values(
+                "method", key=lambda methods: methods.map(experiment.methods.index), kind="stable"
+            )
+            tables[suffix] = replace(table, caption=f"{caption}, over {models_drawn}.", shown=shown)
+    return tables
 
 
 def stress_sentence(tables: dict[str, Table], focus: Sequence[str]) -> str:
