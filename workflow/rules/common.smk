@@ -44,6 +44,8 @@ except InputError as error:
 
 if RUN.left_out:
     logger.warning(f"latentdiff: Leaving out some designs. {RUN.left_out}")
+if RUN.style.note and workflow.is_main_process:
+    logger.warning(f"latentdiff: {RUN.style.note}")
 
 config.clear()
 config.update(RUN.config)

@@ -65,7 +65,21 @@ properties:
     default: {}
   on_error: {enum: [stop, record], default: stop}
   focus: {<<: *list, items: *text}
-  labels: {<<: *own, additionalProperties: *name}
+  labels:
+    <<: *own
+    additionalProperties:
+      <<: *name
+      type: [string, object]
+      additionalProperties: false
+      required: [text, latex]
+      properties:
+        text: *name
+        latex: &latex
+          type: string
+          minLength: 1
+          pattern: '^[^\x00-\x1f]*$(?!\n)'
+          description: Keep it on one line and in single quotes, where a backslash stays as it is.
+  style: *text
   tables:
     type: array
     maxItems: 200
@@ -79,7 +93,39 @@ properties:
         experiment: *text
         metrics: {<<: *list, items: *text}
         methods: {<<: *list, items: *text}
-        caption: *text
+        columns: *text
+        caption: &caption
+          type: [string, object]
+          minLength: 1
+          additionalProperties: false
+          required: [text, latex]
+          properties:
+            text: *text
+            latex:
+              <<: *latex
+              pattern: '^[^\x00-\x09\x0b-\x1f]*$'
+              description: Put it in single quotes, where a backslash stays as it is.
+  figures:
+    type: array
+    maxItems: 200
+    default: []
+    items:
+      type: object
+      additionalProperties: false
+      required: [name, experiment, kind, metric]
+      properties:
+        name: *name
+        experiment: *text
+        kind: {enum: [lines, heatmap, dots]}
+        metric: *text
+        x: *text
+        y: *text
+        row: *text
+        column: *text
+        methods: {<<: *list, items: *text}
+        log: {type: array, uniqueItems: true, items: {enum: [x, y, colour]}}
+        width: {type: number, minimum: 1.5, maximum: 20, description: A width is in inches.}
+        caption: *caption
   experiments:
     type: array
     maxItems: 200

@@ -14,9 +14,8 @@ from latentdiff_bench.config.extension import read_base
 from latentdiff_bench.config.locations import SUITE, shipped_configs
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.config.schema import resolve, under_key
+from latentdiff_bench.config.text_file import read_text
 from latentdiff_bench.config.validation import check_run
-
-MAX_BYTES = 1_000_000
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Run:
@@ -92,13 +91,7 @@ class _Loader(yaml.SafeLoader):
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        if (size := path.stat().st_size) > MAX_BYTES:
-            raise InputError(f"{path} has {size:,} bytes; a config may have {MAX_BYTES:,}.")
-        settings = yaml.load(path.read_text(encoding="utf-8-sig"), _Loader)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        settings = yaml.load(read_text(path), _Loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""

@@ -14,6 +14,7 @@ from latentdiff_bench.config.locations import shipped_configs
 from latentdiff_bench.config.naming import digest, slug
 from latentdiff_bench.config.own_truths import OwnTruth, inspect_truth
 from latentdiff_bench.config.schema import under_key
+from latentdiff_bench.config.style import Style, read_style
 from latentdiff_bench.methods.entry import MethodEntry
 from latentdiff_bench.methods.table import METHODS
 
@@ -71,7 +72,15 @@ class Run:
         public["focus"] = config.get("focus", [m for m in config["own_methods"] if m in named])
         public |= {"left_out": self.left_out} if self.left_out else {}
         public["labels"] = stored.get("labels", {}) | config["labels"]
-        return public | {key: config[key] for key in ("tables", "limits", "on_error")}
+        public["style"] = self.style.settings
+        return public | {key: config[key] for key in ("tables", "figures", "limits", "on_error")}
+
+    @cached_property
+    def style(self) -> Style:
+        if "style" not in self.config:
+            return Style()
+        with under_key("style: "):
+            return read_style(self.locate(self.config["style"]))
 
     @cached_property
     def methods(self) -> dict[str, MethodEntry]:

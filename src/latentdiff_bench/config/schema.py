@@ -75,9 +75,13 @@ def under_key(prefix: str) -> Iterator[None]:
 def choose_from(given: object, choices: Iterable[str]) -> str:
     """The remedy for a name that is not among ``choices``."""
     names = list(choices)
-    close = difflib.get_close_matches(str(given), names, n=1)
-    guess = f"Did you mean {close[0]}? " if close else ""
-    return f"{guess}Choose from: {', '.join(names)}."
+    return f"{did_you_mean(given, names)}Choose from: {', '.join(names)}."
+
+
+def did_you_mean(given: object, choices: Iterable[str]) -> str:
+    """The nearest of ``choices`` as a question with a space after it, if any is near."""
+    close = difflib.get_close_matches(str(given), list(choices), n=1)
+    return f"Did you mean {close[0]}? " if close else ""
 
 
 def _normalised(value: Any, schema: Any) -> Any:
@@ -133,12 +137,17 @@ def _explain(error: ValidationError) -> str:
         case "enum":
             return f"is {shown}. {choose_from(value, map(str, wanted))}"
         case "type" if isinstance(wanted, str):
-            quote = " Put it in quotes." if wanted == "string" and value is not None else ""
+            quote = ""
+            if wanted == "string" and isinstance(value, list):
+                quote = " Give one value, without brackets, or put it in quotes."
+            elif wanted == "string" and value is not None:
+                quote = " Put it in quotes."
             return f"is {shown}, and must be {_TYPES.get(wanted, wanted)}.{quote}"
         case "type":
             return f"is {shown}, and must be {' or '.join(_TYPES[kind] for kind in wanted)}."
         case bound if bound in _BOUNDS:
-            return f"is {shown}, and must be {_BOUNDS[str(bound)]} {wanted:,}."
+            hint = f" {schema['description']}" if "description" in schema else ""
+            return f"is {shown}, and must be {_BOUNDS[str(bound)]} {wanted:,}.{hint}"
         case "minItems" | "minLength" if wanted == 1:
             return "is empty. Give it a value."
         case "maxItems" | "maxLength":

@@ -13,12 +13,12 @@ import pandas as pd
 
 from latentdiff.errors import InputError
 from latentdiff.reporting.delimited import original_text
+from latentdiff_bench.kinds import KINDS
 from latentdiff_bench.metrics import METRICS
 from latentdiff_bench.results.sweeps import SWEPT, listed_values, packed
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The newest that can be read."""
-KINDS = ("errors", "rates", "rank", "criteria", "initialization", "stress", "tests", "roc")
 LIMITS = ("timeout", "out_of_memory")
 STATUSES = ("ok", "not_converged", "failed", "not_applicable", *LIMITS)
 TRAIT = "trait_"
@@ -28,6 +28,8 @@ WEAK, STRONG = 0.2, 0.5
 """The shares of the variance at which factors stop being weak, and begin to be strong."""
 _NAMES = ("experiment", "design", "method", "protocol")
 _COUNTS = ("n", "d", "r", "test", "seed", "replicate")
+_FIGURE_AXES: dict[str, set[str]] = {"lines": {"x"}, "heatmap": {"x", "y"}, "dots": set()}
+"""The kinds of figure, each with the axes that it must name."""
 _DEFAULTS = {"tuning": "0", "case": "clean", "effect": "precision", "reused": "0"}
 _DEFAULTS |= {"list_parameters": "", "ranking": ""}
 """The values of the columns that older formats lack, and that a run may leave out or empty."""
@@ -51,14 +53,14 @@ def read_provenance(path: Path) -> dict[str, Any]:
         names = [config["name"], *(entry["name"] for entry in config["experiments"])]
         kinds = {entry["kind"] for entry in config["experiments"] if entry["protocol"]}
         listed_values(config)
-        names += [*config.setdefault("labels", {}).values(), *config.setdefault("own_metrics", {})]
-        for table in config.setdefault("tables", []):
-            names += [table["name"], table["experiment"], table.get("caption", "")]
-            names += [*table["metrics"], *table.get("methods", ())]
+        names += [*config.setdefault("own_metrics", {}), *_presentation_texts(config)]
+        drawable = all(map(_is_drawable, config["figures"]))
     except (KeyError, TypeError, AttributeError) as error:
         raise _damaged(path, error) from error
     if not all(isinstance(name, str) for name in names) or not kinds <= set(KINDS):
         raise _damaged(path, "its config has a name or a kind that is not valid")
+    if not drawable:
+        raise _damaged(path, "its config has a figure whose kind, axes or width are not valid")
     # Releases 0.1.0 and 0.2.0 stored no focus, and their reports were about this method.
     focus = config.setdefault("focus", ["adaptive"])
     if not isinstance(focus, list) or not all(isinstance(method, str) for method in focus):
@@ -66,11 +68,35 @@ def read_provenance(path: Path) -> dict[str, Any]:
     return dict(provenance)
 
 
+def _presentation_texts(config: dict[str, Any]) -> list[object]:
+    """All that must be text in the keys of presentation, which older formats are given empty."""
+    tables, figures = config.setdefault("tables", []), config.setdefault("figures", [])
+    texts = list(config.setdefault("style", {}).values())
+    worded = list(config.setdefault("labels", {}).values())
+    for entry in tables + figures:
+        texts += [entry["name"], entry["experiment"], *entry.get("methods", ())]
+        worded.append(entry.get("caption", ""))
+    for table in tables:
+        texts += [*table["metrics"], table.get("columns", "")]
+    for figure in figures:
+        texts += [figure["metric"], *figure.get("log", ())]
+        texts += [figure.get(place, "") for place in ("x", "y", "row", "column")]
+    for words in worded:
+        texts += [words["text"], words["latex"]] if isinstance(words, dict) else [words]
+    return texts
+
+
+def _is_drawable(figure: dict[str, Any]) -> bool:
+    axes = _FIGURE_AXES.get(figure["kind"])
+    return axes is not None and axes <= figure.keys() and 0 < figure.get("width", 1) < np.inf
+
+
 def read_replicates(path: Path, provenance: dict[str, Any]) -> pd.DataFrame:
     """A row a fit, checked against itself and against the record of the run.
 
-    A metric that was added after the run was made is empty. A fit that was stopped at a limit has
-    the status ``failed``, so that it counts as one everywhere, and is true in that limit's column.
+    A metric that was added after the run was made is empty, unless the stored ones imply it. A fit
+    that was stopped at a limit has the status ``failed``, so that it counts as one everywhere, and
+    is true in that limit's column.
     """
     text = _completed(path, provenance)
     metrics = [*METRICS, *provenance["config"]["own_metrics"]]
@@ -84,7 +110,8 @@ def read_replicates(path: Path, provenance: dict[str, Any]) -> pd.DataFrame:
         raise _damaged(path, f"it has {len(fits)} rows, and the run wrote {expected or 'some'}")
     entries = provenance["config"]["experiments"]
     protocols = {entry["name"]: entry["protocol"] for entry in entries}
-    tested = fits["experiment"].isin([e["name"] for e in entries if e["kind"] in ("tests", "roc")])
+    goals = {entry["name"]: KINDS[entry["kind"]].goal for entry in entries}
+    needs_error = fits["experiment"].map(goals) == "estimate"
     estimated = fits["status"].isin(STATUSES[:2])
     faults = {
         "an unknown status": ~fits["status"].isin(STATUSES),
@@ -94,15 +121,25 @@ def read_replicates(path: Path, provenance: dict[str, Any]) -> pd.DataFrame:
         "a fit that an earlier row has too": fits.duplicated(
             [*_NAMES, *_COUNTS, SWEPT, "criterion", "case"]
         ),
-        "an estimate with no total_error": estimated & ~tested & fits["total_error"].isna(),
+        "an estimate with no total_error": estimated & needs_error & fits["total_error"].isna(),
         "a negative metric": (fits[list(METRICS)] < 0).any(axis=1),
     }
     for fault, rows in faults.items():
         if rows.any():
             raise _damaged(path, f"row {rows.idxmax() + 1} has {fault}")
+    if "exact_recovery" in METRICS.keys() - provenance["config"]["own_metrics"]:
+        # A run that extends an older one has the column, but not for the rows that it took over.
+        fits["exact_recovery"] = fits["exact_recovery"].fillna(_exact_recovery(fits))
     fits.loc[~estimated, metrics] = np.nan
     fits = fits.assign(**{limit: fits["status"] == limit for limit in LIMITS})
     return fits.assign(status=fits["status"].mask(fits["status"].isin(LIMITS), "failed"))
+
+
+def _exact_recovery(fits: pd.DataFrame) -> pd.Series:
+    """1 where a list has no false edge and misses none. Format 1 tells the latter by its recall."""
+    missed = fits["true_edges"] - (fits["edges"] - fits["false_edges"])
+    faults = fits["false_edges"] + missed.fillna(1 - fits["recall"])
+    return (faults == 0).astype(float).where(faults.notna())
 
 
 def read_traces(path: Path, provenance: dict[str, Any]) -> pd.DataFrame:

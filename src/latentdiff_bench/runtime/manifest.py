@@ -49,7 +49,8 @@ def make_manifest(
     }
     config = run.public_config()
     config["experiments"] = [each for each in config["experiments"] if each["name"] in names]
-    config["tables"] = [table for table in config["tables"] if table["experiment"] in names]
+    for key in ("tables", "figures"):
+        config[key] = [entry for entry in config[key] if entry["experiment"] in names]
     stored = run.base.provenance if run.base else {}
     extends = {key: stored[key] for key in ("commit", "versions", "machine") if key in stored}
     return Manifest(

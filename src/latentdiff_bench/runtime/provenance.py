@@ -15,10 +15,11 @@ from latentdiff_bench.config.locations import IN_CHECKOUT, SUITE
 from latentdiff_bench.runtime.fingerprint import library_version
 from latentdiff_bench.runtime.store import check_version
 
-FORMAT_VERSION = 3
-"""Of provenance.json and the replicates beside it. Versions 2 and 3 added columns and kinds."""
+FORMAT_VERSION = 4
+"""Of provenance.json and the replicates beside it. Versions 2 and 3 added columns and kinds, and
+version 4 figures, a style, and labels with a form in LaTeX."""
 
-_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "pandas", "matplotlib", "snakemake")
+_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "pandas", "matplotlib", "seaborn", "snakemake")
 _CODE = ("src", "baselines", "workflow", "config", "Snakefile")
 
 

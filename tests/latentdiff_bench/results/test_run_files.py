@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from latentdiff.errors import InputError
+from latentdiff_bench.metrics import METRICS
 from latentdiff_bench.results.build import write_tables
+from latentdiff_bench.results.run_files import read_provenance, read_replicates
 from latentdiff_bench.results.stored_run import load_run
 from latentdiff_bench.runtime.jobs import render
 
@@ -60,7 +62,7 @@ def test_damaged_replicates(synthetic, tmp_path, damage, cause):
 @pytest.mark.parametrize(
     ("record", "message"),
     [
-        ({"format_version": 4}, "version 4.*Upgrade"),
+        ({"format_version": 5}, "version 5.*Upgrade"),
         ({"format_version": 1}, "damaged: no key 'config'"),
         ([], "damaged"),
         (
@@ -74,6 +76,55 @@ def test_unusable_provenance(synthetic, record, message):
     (folder / "provenance.json").write_text(json.dumps(record))
     with pytest.raises(InputError, match=message):
         load_run(folder)
+
+
+FIGURE = {"name": "f", "experiment": "main", "kind": "lines", "metric": "f1", "x": "n"}
+
+
+def test_an_older_run_has_no_figures_and_no_style(synthetic):
+    folder = synthetic.write(synthetic.fits("two_stage", [1.0]))
+    config = read_provenance(folder / "provenance.json")["config"]
+    assert (config["figures"], config["style"]) == ([], {})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"figures": [FIGURE | {"kind": "pie"}]},
+        {"figures": [FIGURE | {"kind": "heatmap"}]},
+        {"figures": [FIGURE | {"row": 3}]},
+        {"figures": [FIGURE | {"width": "wide"}]},
+        {"figures": [FIGURE | {"width": 0}]},
+        {"figures": [FIGURE | {"caption": {"text": "a"}}]},
+        {"figures": {}},
+        {"tables": [{"name": "t", "experiment": "main", "metrics": ["f1"], "columns": ["n"]}]},
+        {"labels": {"n": {"text": "n", "latex": None}}},
+        {"style": "journal.mplstyle"},
+        {"style": {"font.size": 8}},
+    ],
+    ids=str,
+)
+def test_damaged_keys_of_presentation(synthetic, keys):
+    folder = synthetic.write(synthetic.fits("two_stage", [1.0]), **keys)
+    with pytest.raises(InputError, match=r"provenance\.json is damaged"):
+        read_provenance(folder / "provenance.json")
+
+
+@pytest.mark.parametrize("stored", ["no column", "an empty column", "only the recall"])
+def test_exact_recovery_follows_from_the_counts_of_an_older_run(synthetic, monkeypatch, stored):
+    counts = {"edges": [4, 4, 3, 5, 4, 4], "false_edges": [0, 1, 0, 1, None, 0], "true_edges": 4}
+    counts["recall"] = [1, 0.75, 0.75, 1, None, 1]
+    if stored == "only the recall":
+        counts["true_edges"] = None
+    rows = synthetic.fits("two_stage", [*[1.0] * 5, None], **counts, exact_recovery=None)
+    if stored == "no column":
+        rows = [{key: row[key] for key in row if key != "exact_recovery"} for row in rows]
+    folder = synthetic.write(rows, settings={"cells": []})
+    monkeypatch.setitem(METRICS, "exact_recovery", METRICS["f1"])
+    fits = read_replicates(
+        folder / "replicates.csv.gz", read_provenance(folder / "provenance.json")
+    )
+    assert fits["exact_recovery"].fillna(-1).tolist() == [1, 0, 0, 0, -1, -1]
 
 
 def test_a_missing_run(tmp_path):
