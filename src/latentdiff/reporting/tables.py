@@ -1,7 +1,8 @@
 """The one kind of table: a data frame, and a description of the columns that a reader sees.
 
-Every string in it is plain text. ``table_files.py``, ``latex.py`` and ``templates/macros.html``
-lay it out.
+Every string in it is plain text, and only a ``Markup`` has a second form in LaTeX. pandas keeps one
+only in a column of dtype ``object``, so give it from a function or a mapping where you can.
+``table_files.py``, ``latex.py`` and ``templates/macros.html`` lay a table out.
 """
 
 import math
@@ -11,12 +12,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from numbers import Integral, Real
+from string import Formatter
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from latentdiff.reporting.delimited import delimited_text
+from latentdiff.reporting.markup import Markup, joined
 
 MISSING = "–"
 Row = Any
@@ -34,6 +37,8 @@ def format_value(value: object, digits: int = 3) -> str:
     """Text as it is, whole numbers in full, and other numbers to ``digits`` significant digits."""
     if value is None or value is pd.NA:
         return MISSING
+    if isinstance(value, Markup):
+        return value
     if isinstance(value, Integral) or not isinstance(value, Real):
         return str(value)
     number = float(value)
@@ -84,8 +89,22 @@ class Column:
         style = self.style(row) if callable(self.style) else self.style.get(values[0], "")
         if isinstance(self.format, Mapping):
             return Cell(self.format[values[0]], style)
-        write = self.format.format if isinstance(self.format, str) else self.format
-        return Cell(write(*values), style)
+        if isinstance(self.format, str):
+            return Cell(_filled(self.format, values), style)
+        return Cell(self.format(*values), style)
+
+
+def _filled(template: str, values: Sequence[object]) -> str:
+    """``template.format(*values)``, but a ``Markup`` among the values stays one."""
+    if not any(isinstance(value, Markup) for value in values):
+        return template.format(*values)
+    texts, in_order = [], iter(values)
+    for literal, number, spec, _ in Formatter().parse(template):
+        texts.append(literal)
+        if number is not None:
+            value = values[int(number)] if number else next(in_order)
+            texts.append(value if isinstance(value, Markup) else format(value, spec or ""))
+    return joined(texts)
 
 
 def under(group: str, *columns: Column, **where: object) -> list[Column]:

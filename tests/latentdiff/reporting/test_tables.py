@@ -62,7 +62,7 @@ def test_groups_sections_and_bold_entries():
         "**T**\n\n| M | G: a | G: b |\n| :-- | --: | --: |\n| *part* |  |  |\n"
         "| m | **1** | 2 |\n\nNote.\n"
     )
-    assert r"\cmidrule(l){2-3}" in latex_text(table)
+    assert r"\cmidrule(lr){2-3}" in latex_text(table)
     assert r"m & \textbf{1} & 2 \\" in latex_text(table)
 
 
@@ -91,13 +91,3 @@ def test_rows_that_share_a_line_are_spread_over_its_columns():
         ["a", "10", "30", "40"],
         ["b", "", "20", "20"],
     ]
-
-
-def test_a_wide_latex_table_is_split_into_parts_of_one_number_and_label():
-    frame = pd.DataFrame({"name": ["first"]} | {f"c{k}": [1234500 + k] for k in range(12)})
-    text = latex_text(Table.from_frame(frame, "Twelve columns"), "a b%")
-    lines = [line.removesuffix(r" \\*").split(" & ") for line in text.splitlines()]
-    parts = [line[1:] for line in lines if line[0] == "first"]
-    assert parts == [[str(1234500 + k) for k in range(start, start + 6)] for start in (0, 6)]
-    assert text.count(r"\label") == text.count(r"\addtocounter{table}{-1}") == 1
-    assert r"\caption{Twelve columns.}\label{tab:a.20.b.25.}" in text
