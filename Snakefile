@@ -15,7 +15,7 @@ rule all:
     default_target: True
     input:
         results_of(WHOLE_RUN) if config["experiments"] else [],
-        rules.speed.input if "speed" in config else [],
+        SPEED_RESULTS if "speed" in config else [],
         CALIBRATION_RESULTS if "calibration" in config else [],
         FMRI_DEFAULT_TARGETS,
 
@@ -26,7 +26,7 @@ rule tables:
         rebuilt_references,
 
 
-# An experiment's name is a target too.
+# An experiment's name is a target too. Any rule above of that name has given way to it.
 for experiment in config["experiments"]:
 
     rule:

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,12 @@ import sys
 import pytest
 import yaml
 
+from latentdiff_bench.config.loading import load_config
+from latentdiff_bench.runtime.batches import plan_batches
 from latentdiff_bench.runtime.launch import PROGRESS
+from latentdiff_bench.runtime.plan import Plan
+from latentdiff_bench.studies.calibration.plan import plan_calibration
+from latentdiff_bench.studies.fmri.plan import plan_fmri
 
 AWKWARD = """it's "50%" <b>a_b</b> {x} $(touch made)"""
 
@@ -47,6 +53,30 @@ def test_an_experiment_is_a_target_and_its_name_stays_text(project):
     assert not list(project.folder.rglob("made"))
     tables = [path.read_text(encoding="utf-8") for path in folder.glob("tables/*.tex")]
     assert any(r"50\%" in table and r"a\_b" in table for table in tables)
+
+
+def test_an_experiment_may_have_the_name_of_any_rule(project):
+    rules = {line.split()[0] for line in project.run("--list-rules").text.splitlines() if line}
+    first, _ = project.config["experiments"]
+    names = {name for name in rules if name.isidentifier()} - {"all", "tables"}
+    names |= {"test_edges_", "1", "total", "_rules", "figures", "..", "a/b", " ", "x=y"}
+    project.config["experiments"] = [first | {"name": name} for name in sorted(names)]
+    project.fit()
+    assert {row["experiment"] for row in project.rows()} == names > {"test_edges", "list_batches"}
+    outcome = project.run("--dry-run", "--", *names)
+    assert outcome.jobs["write_report_"] == len(names) and outcome.jobs["write_report"] == 1
+
+
+def test_each_rule_runs_the_module_that_the_plan_took_its_fingerprint_of(project, root):
+    project.config = yaml.safe_load((root / "config/smoke.yaml").read_text())
+    text = project.run("--dry-run", "--printshellcmds").text
+    run, plan = load_config([project.folder / "tiny.yaml"], {}), Plan("results/smoke/work")
+    plan_batches(run, plan)
+    plan_fmri(plan, run.config["fmri"], run.locate)
+    plan_calibration(plan, run.config["calibration"])
+    commands = [shlex.split(line) for line in re.findall(r"handoff\.py'? (.*) 2>&1", text)]
+    called = {(module, settings) for module, settings, *_ in commands}
+    assert called > {tuple(job.call) for job in plan.jobs.values()} != set()
 
 
 def test_every_fit_keeps_a_row_whatever_becomes_of_it(project):

@@ -14,18 +14,15 @@ def calibration_report():
     return plan_calibration(PLAN, config.get("calibration", {}))
 
 
-# Before this target existed, an experiment could have its name.
-if all(experiment["name"] != "calibration" for experiment in config["experiments"]):
-
-    rule calibration:
-        """How often the permutation test rejects, where the groups are alike and where not."""
-        input:
-            CALIBRATION_RESULTS,
+rule calibration:
+    """How often the permutation test rejects, where the groups are alike and where not."""
+    input:
+        CALIBRATION_RESULTS,
 
 
-def calibration_call(wildcards):
+def calibration_settings(wildcards):
     calibration_report()
-    return job_call(wildcards)
+    return job_settings(wildcards)
 
 
 rule measure_rejections:
@@ -37,9 +34,9 @@ rule measure_rejections:
         mem_mb=1000,
         runtime=per_attempt(60),
     params:
-        call=calibration_call,
+        settings=calibration_settings,
     shell:
-        DISPATCH + "{output:q}" + LOGGED
+        run_module("latentdiff_bench.studies.calibration.measure", "{output:q}")
 
 
 rule report_calibration:
@@ -51,7 +48,7 @@ rule report_calibration:
         LOGS + "/calibration/report.log",
     localrule: True
     params:
-        call=lambda wildcards: calibration_report().call,
+        settings=lambda wildcards: as_json(calibration_report().settings),
         fingerprint=lambda wildcards: calibration_report().fingerprint,
     shell:
-        DISPATCH + "{CALIBRATION:q} {input:q}" + LOGGED
+        run_module("latentdiff_bench.studies.calibration.report", "{CALIBRATION:q} {input:q}")

@@ -21,7 +21,7 @@ from latentdiff.errors import InputError
 from latentdiff_bench.config.loading import load_config
 from latentdiff_bench.config.naming import as_json, slug
 from latentdiff_bench.runtime.batches import plan_batches
-from latentdiff_bench.runtime.hooks import Hooks
+from latentdiff_bench.runtime.hooks import Hooks, keep_names_free
 from latentdiff_bench.runtime.jobs import handoff
 from latentdiff_bench.runtime.manifest import rendering_fingerprint
 from latentdiff_bench.runtime.plan import Plan
@@ -56,11 +56,16 @@ LOGS = f"{RESULTS}/logs"
 PYTHON = sys.executable
 HANDOFF = handoff.__file__
 HOOKS = Hooks(workflow, RUN, PLAN)
+keep_names_free(workflow, {experiment["name"] for experiment in config["experiments"]})
 
-# Every job goes through one dispatcher. -P keeps the user's folder off the import path. Errors go
-# to the terminal as well as to the log, since a full disk leaves the log empty.
-DISPATCH = "{PYTHON:q} -P -S {HANDOFF:q} {params.call:q} "
-LOGGED = " 2>&1 | tee {log:q} >&2"
+
+def run_module(module, paths, ending=" 2>&1 | tee {log:q} >&2"):
+    """The shell command that calls the module's `run`, with the rule's settings and the paths.
+
+    Every job goes through this one dispatcher. -P keeps the user's folder off the import path.
+    Errors go to the terminal as well as to the log, since a full disk leaves the log empty.
+    """
+    return "{PYTHON:q} -P -S {HANDOFF:q} " + module + " {params.settings:q} " + paths + ending
 
 
 wildcard_constraints:
@@ -73,8 +78,8 @@ def job_of(wildcards):
     return PLAN.jobs[wildcards.digest]
 
 
-def job_call(wildcards):
-    return job_of(wildcards).call
+def job_settings(wildcards):
+    return as_json(job_of(wildcards).settings)
 
 
 def job_inputs(wildcards):
@@ -91,11 +96,6 @@ def job_minutes(wildcards, attempt):
 
 def longest_first(wildcards):
     return job_of(wildcards).needs.seconds
-
-
-def call_of(module, **settings):
-    """The call of a job whose results have fixed names, and so no digest."""
-    return [f"latentdiff_bench.{module}", as_json(settings)]
 
 
 def per_attempt(amount):

@@ -8,7 +8,6 @@ FMRI_RESULTS = [
     f"{FMRI}/{name}"
     for name in ("tables", "figures", "provenance.json", "report.html", "records.json")
 ]
-FMRI_STEP = DISPATCH + "{output:q} {params.arguments:q}" + LOGGED
 
 FMRI_DEFAULT_TARGETS = []
 FMRI_OBSTACLE = missing_extra()
@@ -56,10 +55,10 @@ rule download_cobre:
         mem_mb=500,
         runtime=240,
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module("latentdiff_bench.studies.fmri.cobre", "{output:q} {params.arguments:q}")
 
 
 rule download_atlas:
@@ -72,10 +71,12 @@ rule download_atlas:
         mem_mb=1000,
         runtime=30,
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module(
+            "latentdiff_bench.studies.fmri.harvard_oxford", "{output:q} {params.arguments:q}"
+        )
 
 
 rule generate_images:
@@ -89,10 +90,10 @@ rule generate_images:
         mem_mb=500,
         runtime=5,
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module("latentdiff_bench.studies.fmri.synthetic", "{output:q} {params.arguments:q}")
 
 
 rule extract_series:
@@ -108,10 +109,10 @@ rule extract_series:
         mem_mb=per_attempt(4000),
         runtime=per_attempt(60),
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module("latentdiff_bench.studies.fmri.extract", "{output:q} {params.arguments:q}")
 
 
 rule collect_series:
@@ -127,10 +128,10 @@ rule collect_series:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(10),
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module("latentdiff_bench.studies.fmri.collect", "{output:q} {params.arguments:q}")
 
 
 rule check_cohort:
@@ -144,10 +145,10 @@ rule check_cohort:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(30),
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module("latentdiff_bench.studies.fmri.cohort_checks", "{output:q} {params.arguments:q}")
 
 
 rule fit_cohort:
@@ -162,10 +163,10 @@ rule fit_cohort:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(60),
     params:
-        call=job_call,
+        settings=job_settings,
         arguments=job_arguments,
     shell:
-        FMRI_STEP
+        run_module("latentdiff_bench.studies.fmri.method_job", "{output:q} {params.arguments:q}")
 
 
 rule report_fmri:
@@ -180,7 +181,7 @@ rule report_fmri:
         mem_mb=per_attempt(1500),
         runtime=per_attempt(10),
     params:
-        call=lambda wildcards: FMRI_REPORT.call,
+        settings=lambda wildcards: as_json(FMRI_REPORT.settings),
         fingerprint=lambda wildcards: rendering_fingerprint("studies.fmri.report.build"),
     shell:
-        DISPATCH + "{FMRI:q} {input:q}" + LOGGED
+        run_module("latentdiff_bench.studies.fmri.report.build", "{FMRI:q} {input:q}")

@@ -13,18 +13,18 @@ REFERENCE = Path("results/reference")
 MARKERS = f".snakemake/rebuilt/{uuid4().hex}"
 
 
-# The file that marks each kind of stored run, and the job that renders it.
+# The file that marks each kind of stored run, and the module that renders it.
 RENDERERS = {
-    "replicates.csv.gz": call_of("runtime.jobs.render", part="all"),
-    "records.json": call_of("studies.fmri.report.render"),
-    "measurements.json": call_of("studies.speed.report"),
+    "replicates.csv.gz": "latentdiff_bench.runtime.jobs.render",
+    "records.json": "latentdiff_bench.studies.fmri.report.render",
+    "measurements.json": "latentdiff_bench.studies.speed.report",
 }
 
 
 def stored_runs():
     return {
-        path.parent.name: call
-        for marker, call in RENDERERS.items()
+        path.parent.name: module
+        for marker, module in RENDERERS.items()
         for path in REFERENCE.glob(f"*/{marker}")
     }
 
@@ -50,12 +50,14 @@ def reference_destination(wildcards):
 
 
 rule rebuild_reference:
+    """Render one stored run, with the module that RENDERERS gives its kind."""
     output:
         temp(touch(MARKERS + "/{run}.done")),
     localrule: True
     params:
-        call=lambda wildcards: stored_runs()[wildcards.run],
+        renderer=lambda wildcards: stored_runs()[wildcards.run],
+        settings=as_json({"part": "all"}),
         source=reference_source,
         destination=reference_destination,
     shell:
-        DISPATCH + "{params.destination:q} {params.source:q} > /dev/null"
+        run_module("{params.renderer}", "{params.destination:q} {params.source:q}", " > /dev/null")

@@ -44,6 +44,7 @@ def scope_memory(wildcards, attempt):
 
 
 rule list_batches:
+    """Write a scope's manifest with latentdiff_bench.runtime.manifest, in Snakemake's process."""
     output:
         WORK + "/manifests" + SCOPE + "{digest}.json",
     localrule: True
@@ -68,10 +69,13 @@ rule summarise_replicates:
         mem_mb=scope_memory,
         runtime=20,
     params:
-        call=call_of("runtime.jobs.summarise"),
+        settings=as_json({}),
         folder=scope_folder,
     shell:
-        DISPATCH + "{params.folder:q} {input.manifest:q} {WORK:q}" + LOGGED
+        run_module(
+            "latentdiff_bench.runtime.jobs.summarise",
+            "{params.folder:q} {input.manifest:q} {WORK:q}",
+        )
 
 
 rule write_tables_or_figures:
@@ -93,11 +97,11 @@ rule write_tables_or_figures:
         mem_mb=scope_memory,
         runtime=20,
     params:
-        call=lambda wildcards: call_of("runtime.jobs.render", part=wildcards.part),
+        settings=lambda wildcards: as_json({"part": wildcards.part}),
         folder=scope_folder,
         fingerprint=lambda wildcards: rendering_fingerprint(),
     shell:
-        DISPATCH + "{params.folder:q} {params.folder:q}" + LOGGED
+        run_module("latentdiff_bench.runtime.jobs.render", "{params.folder:q} {params.folder:q}")
 
 
 rule write_report:
@@ -115,8 +119,8 @@ rule write_report:
         mem_mb=scope_memory,
         runtime=20,
     params:
-        call=call_of("runtime.jobs.render", part="report.html"),
+        settings=as_json({"part": "report.html"}),
         folder=scope_folder,
         fingerprint=lambda wildcards: rendering_fingerprint(),
     shell:
-        DISPATCH + "{params.folder:q} {params.folder:q}" + LOGGED
+        run_module("latentdiff_bench.runtime.jobs.render", "{params.folder:q} {params.folder:q}")

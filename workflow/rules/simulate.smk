@@ -26,9 +26,9 @@ rule generate_truth:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        call=job_call,
+        settings=job_settings,
     shell:
-        DISPATCH + "{output:q}" + LOGGED
+        run_module("latentdiff_bench.runtime.jobs.generate", "{output:q}")
 
 
 rule tune_method:
@@ -46,9 +46,9 @@ rule tune_method:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        call=job_call,
+        settings=job_settings,
     shell:
-        DISPATCH + "{output:q} {input.truth:q}" + LOGGED
+        run_module("latentdiff_bench.runtime.jobs.tune", "{output:q} {input.truth:q}")
 
 
 rule fit_replicates:
@@ -67,17 +67,34 @@ rule fit_replicates:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        call=job_call,
+        settings=job_settings,
     shell:
-        DISPATCH + "{output:q} {input.truth:q} {input.tuning:q}" + LOGGED
+        run_module(
+            "latentdiff_bench.runtime.jobs.fit", "{output:q} {input.truth:q} {input.tuning:q}"
+        )
 
 
-# The same job, in an experiment of kind tests.
-use rule fit_replicates as test_edges with:
+rule test_edges:
+    """The same job as fit_replicates, in an experiment of kind tests."""
+    input:
+        truth=truth_file,
+        tuning=tuning_file,
     output:
         WORK + "/tests/" + BATCH + ".json",
     log:
         LOGS + "/tests/" + BATCH + ".log",
+    priority: longest_first
+    group:
+        "batches"
+    resources:
+        mem_mb=job_memory,
+        runtime=job_minutes,
+    params:
+        settings=job_settings,
+    shell:
+        run_module(
+            "latentdiff_bench.runtime.jobs.fit", "{output:q} {input.truth:q} {input.tuning:q}"
+        )
 
 
 rule fit_random_models:
@@ -93,13 +110,13 @@ rule fit_random_models:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        call=job_call,
+        settings=job_settings,
     shell:
-        DISPATCH + "{output:q}" + LOGGED
+        run_module("latentdiff_bench.runtime.jobs.fit", "{output:q}")
 
 
-# Take one experiment's rows from the run that the config extends, after refitting a few.
 rule reuse_fits:
+    """Take one experiment's rows from the run that the config extends, after refitting a few."""
     output:
         WORK + "/reuse/{experiment}-{digest}.json",
     log:
@@ -107,6 +124,6 @@ rule reuse_fits:
     priority: 10**10
     localrule: True
     params:
-        call=job_call,
+        settings=job_settings,
     shell:
-        DISPATCH + "{output:q}" + LOGGED
+        run_module("latentdiff_bench.runtime.jobs.reuse", "{output:q}")

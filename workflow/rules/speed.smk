@@ -5,12 +5,12 @@ from latentdiff_bench.runtime.plan import DISPATCHER
 
 SPEED = RESULTS + "/speed"
 SPEED_SETTINGS = {"quick": False, **config.get("speed", {})}
-SPEED_PARTS = [
-    "fits",
-    *["largest"] * ("largest" in SPEED_SETTINGS),
-    *["commands"] * ("against" in SPEED_SETTINGS),
-    "solvers",
-]
+SPEED_PARTS = ["fits"]
+if "largest" in SPEED_SETTINGS:
+    SPEED_PARTS.append("largest")
+if "against" in SPEED_SETTINGS:
+    SPEED_PARTS.append("commands")
+SPEED_PARTS.append("solvers")
 SPEED_RESULTS = [
     SPEED + "/measurements.json",
     *multiext(SPEED + "/targets", ".csv", ".md", ".tex"),
@@ -36,12 +36,12 @@ rule measure_speed:
         mem_mb=4000,
         runtime=120,
     params:
-        call=lambda wildcards: call_of("studies.speed.measure", **SPEED_SETTINGS, **wildcards),
+        settings=lambda wildcards: as_json(SPEED_SETTINGS | {"part": wildcards.part}),
         fingerprint=lambda wildcards: fingerprint(
             DISPATCHER, "latentdiff_bench.studies.speed.measure"
         ),
     shell:
-        DISPATCH + "{output:q}" + LOGGED
+        run_module("latentdiff_bench.studies.speed.measure", "{output:q}")
 
 
 rule report_speed:
@@ -56,7 +56,7 @@ rule report_speed:
         mem_mb=500,
         runtime=5,
     params:
-        call=call_of("studies.speed.report"),
+        settings=as_json({}),
         fingerprint=lambda wildcards: rendering_fingerprint("studies.speed.report"),
     shell:
-        DISPATCH + "{SPEED:q} {input:q}" + LOGGED
+        run_module("latentdiff_bench.studies.speed.report", "{SPEED:q} {input:q}")

@@ -31,7 +31,7 @@ MAX_GRID_POINTS = 10_000
 MAX_DRAWN_VALUES = 100_000_000
 """The limit on n·d where samples are drawn one by one, as for heavy tails."""
 
-_TARGETS = ("all", "tables", "speed", "fmri")
+_TARGETS = ("all", "tables")
 
 
 def check_run(run: Run) -> None:

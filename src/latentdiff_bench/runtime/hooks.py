@@ -6,7 +6,7 @@ without the convenience that needed it.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -30,6 +30,23 @@ def _if_possible(convenience: str) -> Iterator[None]:
         logger.warning(
             f"latentdiff: Going on without {convenience}, as this Snakemake differs ({error})."
         )
+
+
+def keep_names_free(workflow: Any, names: Set[str]) -> None:
+    """From now on, a rule that would be defined under one of the names gains an underscore.
+
+    Experiments are targets under their own names. Their rules are defined without a name and given
+    one afterwards, so this leaves them alone.
+    """
+    with _if_possible("room for experiments that are named after rules"):
+        define = workflow.rule
+
+        def define_elsewhere(name: str | None = None, **options: Any) -> Any:
+            while name is not None and name in names:
+                name += "_"
+            return define(name=name, **options)
+
+        workflow.rule = define_elsewhere
 
 
 class Hooks:
