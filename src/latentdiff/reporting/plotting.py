@@ -8,11 +8,13 @@ function decorated with ``@theme()``.
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -55,23 +57,39 @@ _SETTINGS: dict[Any, Any] = {
     "patch.edgecolor": "white",
     "patch.force_edgecolor": True,
     "patch.linewidth": 0.8,
-    "text.parse_math": False,
     "xtick.bottom": False,
     "xtick.major.size": 2,
     "ytick.left": False,
     "ytick.major.size": 2,
 }
+# No style changes these. They keep text as text, fonts embedded as TrueType, and the size true.
+_FIXED: dict[Any, Any] = {
+    **dict.fromkeys(("text.usetex", "text.parse_math", "pdf.use14corefonts"), False),
+    **dict.fromkeys(("pdf.fonttype", "ps.fonttype"), 42),
+    "savefig.bbox": None,
+}
+_THEMED = ContextVar("themed", default=False)
 
 
 @contextmanager
-def theme() -> Iterator[None]:
-    """Apply the project's style, whatever the user's matplotlibrc says, and restore it after."""
+def theme(*styles: Mapping[str, Any]) -> Iterator[None]:
+    """Apply the project's style, whatever the user's matplotlibrc says, and restore it after.
+
+    Each of ``styles`` maps rc keys to values, and is applied on top. A theme that is entered within
+    another keeps the outer one's styles, so that a figure is saved as it was drawn.
+    """
     with mpl.rc_context(), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the tables still spell it.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        mpl.rcdefaults()
-        mpl.rcParams.update(_SETTINGS)
-        yield
+        if not _THEMED.get():
+            mpl.rcdefaults()
+            mpl.rcParams.update(_SETTINGS)
+        matplotlib.style.use([*map(dict, styles), _FIXED])
+        token = _THEMED.set(True)
+        try:
+            yield
+        finally:
+            _THEMED.reset(token)
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -83,6 +101,8 @@ def png_bytes(figure: Figure) -> bytes:
     """Draw the figure as a PNG of 256 colours, which is about a third of the usual size."""
     with theme():
         _plain_log_labels(figure)
+        if mpl.rcParams["savefig.dpi"] != "figure":
+            figure.set_dpi(mpl.rcParams["savefig.dpi"])
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
     reduced = _with_palette(np.asarray(canvas.buffer_rgba()))

@@ -3,7 +3,7 @@
 import colorsys
 import itertools
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -27,6 +27,17 @@ def told_apart(methods: Iterable[str]) -> Iterator[None]:
         _OWN.reset(token)
 
 
+@contextmanager
+def recoloured(methods: Iterable[str], colours: Sequence[str]) -> Iterator[None]:
+    """Within this, the methods take these colours in turn, if there are any. Markers stay."""
+    given = zip(methods, itertools.cycle(colours))
+    token = _OWN.set({**_OWN.get({}), **{m: (colour, method_marker(m)) for m, colour in given}})
+    try:
+        yield
+    finally:
+        _OWN.reset(token)
+
+
 def method_colour(method: str) -> str:
     """Outside ``told_apart``, the colour of a user's method follows from its name."""
     return _style(method)[0]
@@ -38,10 +49,12 @@ def method_marker(method: str) -> str:
 
 
 def _style(method: str) -> tuple[str, str]:
+    if method in _OWN.get({}):
+        return _OWN.get()[method]
     if method in METHODS:
         return METHODS[method].colour, METHODS[method].marker
     code = zlib.crc32(method.encode()) % len(_OWN_COLOURS)
-    return _OWN.get({}).get(method, (_OWN_COLOURS[code], _OWN_MARKERS[code]))
+    return _OWN_COLOURS[code], _OWN_MARKERS[code]
 
 
 def _free_colours() -> Iterator[str]:

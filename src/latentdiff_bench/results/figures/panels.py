@@ -1,137 +1,213 @@
-"""What the figures share: a grid of panels, legends, and the looks of methods and tests."""
+"""A figure's panels, axes and legend, laid out to an exact width and to the height they need.
+
+matplotlib's layouts fit the panels to a given height, and can squeeze rows until their labels meet.
+"""
 
 import math
-import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
+import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from latentdiff.reporting.plotting import new_figure
-from latentdiff_bench.results.colours import method_colour, method_marker
-from latentdiff_bench.results.names import label_of, values_label
-from latentdiff_bench.results.sweeps import unpacked
+from latentdiff_bench.results.figures.keys import Keys, categories, places, title
+from latentdiff_bench.results.figures.scales import Scale
+from latentdiff_bench.results.figures.text import em, height_of, width_of, wrapped
 
-WIDTH = 9.0
-"""Inches. At this width the text is legible both in the report and across a printed page."""
-_AXIS_LABELS = {
-    "sparse_error": r"Sparse error $\Vert\hat S - S\Vert_F$",
-    "low_rank_error": r"Low-rank error $\Vert\hat R - R\Vert_F$",
-    "total_error": r"Total error $\Vert\hat\Delta - \Delta\Vert_F\ /\ \Vert R\Vert_2^{1/2}$",
-}
-_MOST_PANELS = 12
-Panel = TypeVar("Panel")
+Guide = Callable[[Axes, pd.DataFrame], object]
+"""Adds to a finished panel, given its points. What it gives a ``label`` joins the legend."""
+Legend = list[tuple[Any, str]]
+_PAD, _BAR = 0.04, 0.09
+"""Inches: the white around each panel with its labels, and the thickness of a colour bar."""
 
 
 @dataclass(frozen=True)
-class Plot:
-    """A figure that is not drawn until it is asked for."""
+class Layout:
+    """The keys whose values give the rows and columns of panels. A row that is too long wraps."""
 
-    suffix: str
-    caption: str
-    draw: Callable[[], Figure]
+    row: Keys = ()
+    column: Keys = ()
+    apart: Keys = ()
+    """Panels that have the same ``Axis`` share its limits, unless they differ in these keys."""
+    width: float | None = None
+    """In inches. The default is the style's."""
+    guide: Guide | None = None
 
-
-def paged(
-    suffix: str,
-    caption: str,
-    panels: Sequence[Panel],
-    draw: Callable[[Sequence[Panel]], Figure],
-    most: int = _MOST_PANELS,
-) -> list[Plot]:
-    """As many figures as the panels need: none if there are none."""
-    pages = [panels[start : start + most] for start in range(0, len(panels), most)]
-    return [
-        Plot(suffix if number == 1 else f"{suffix}-{number}", caption, partial(draw, page))
-        for number, page in enumerate(pages, start=1)
-    ]
+    @property
+    def inches(self) -> float:
+        return self.width or mpl.rcParams["figure.figsize"][0]
 
 
-def groups(frame: pd.DataFrame, keys: Sequence[str]) -> list[pd.DataFrame]:
-    return [group for _, group in frame.groupby(list(keys), sort=False)]
+class Grid:
+    """Panels at least ``narrowest`` inches wide, with a ``margin`` first and a ``gap`` between."""
+
+    def __init__(
+        self, points: pd.DataFrame, layout: Layout, narrowest: float, margin: float, gap: float
+    ) -> None:
+        self.points, self.layout = points, layout
+        self.figure = Figure((layout.inches, 1), layout="none")
+        self._renderer = FigureCanvasAgg(self.figure).get_renderer()
+        rows, columns = places(points, layout.row), places(points, layout.column)
+        count, room = columns.max() + 1, layout.inches - margin - 2 * _PAD
+        folds = math.ceil(count / max(1, room // (narrowest + gap)))
+        across = math.ceil(count / folds)
+        self.width = max(room / across - gap, 0.3)
+        """Of a panel. It is a cautious figure, for choosing ticks and wrapping labels."""
+        self.height = self.width
+        self._free = margin if across == 1 else gap + 2 * em()
+        lines = (rows * folds + columns // across).rank(method="dense").astype(int) - 1
+        self._parts: dict[Any, pd.DataFrame] = dict(iter(points.groupby([lines, columns % across])))
+        # A blank label keeps seaborn from writing its own.
+        blank: dict[str, Any] = {"xlabel": " ", "ylabel": " "}
+        self._axes = {at: self.figure.add_axes((0, 0, 1, 1), **blank) for at in self._parts}
+
+    def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame]]:
+        return zip(self._axes.values(), self._parts.values(), strict=True)
+
+    def scale(self, side: str, asked: str, values: str, own_ticks: bool = False) -> None:
+        """Give that side of each panel the ``Axis`` in the column ``asked``, to show ``values``."""
+        sharing: dict[object, list[tuple[int, int]]] = {}
+        for at, part in self._parts.items():
+            first = part.iloc[0]
+            sharing.setdefault((first[asked], title(first, self.layout.apart)), []).append(at)
+        labels = {}
+        for members in sharing.values():
+            points = pd.concat(self._parts[at] for at in members)
+            ends = points[["lower", "upper"]] if values == "mean" else ()
+            scale = Scale(points[asked].iloc[0], points[values], ends)
+            own = sorted(points[values].unique()) if own_ticks else ()
+            ticks = scale.ticks(self.width if side == "x" else self.height, side, own)
+            for line, column in members:
+                axes, labels[line, column] = self._axes[line, column], scale.label
+                getattr(axes, f"set_{side}scale")(scale.name, **scale.options)
+                axes.set(**{f"{side}lim": scale.limits})
+                _set_ticks(axes, side, ticks, side == "x" or (line, column - 1) not in members)
+        self._label(side, labels)
+
+    def name_rows(self, keys: Keys, names: Sequence[str]) -> None:
+        """One step of the vertical axis for each value of the keys, from the top."""
+        for (line, column), axes in self._axes.items():
+            ticks = dict(zip(np.arange(len(names)) + 0.5, names, strict=True))
+            _set_ticks(axes, "y", ticks, (line, column - 1) not in self._axes)
+            axes.set_ylim(len(names), 0)
+            axes.tick_params(left=False, right=False)
+        self._label("y", dict.fromkeys(self._axes, categories(self.points, keys)[1]))
+
+    def name_columns(self, key: str) -> None:
+        """Level if the names fit, or else slanted or upright. If none fits, some are left out."""
+        (labels, label), size = categories(self.points, [key]), "xtick.labelsize"
+        step, look, stride = self.width / len(labels), dict[str, Any](), 1
+        room, names = step - 0.6 * em(size), [wrapped(text, math.inf, size) for text in labels]
+        longest_word = max(width_of(word, size) for name in names for word in name.split(" "))
+        if longest_word < room and max(width_of(name, size) for name in names) < 2.5 * room:
+            names = [wrapped(text, room, size) for text in labels]
+        else:
+            names = [wrapped(text, 14 * em(size), size) for text in labels]
+            tall = max(height_of(name, size) for name in names)
+            look = {"ha": "right", "va": "center", "rotation_mode": "anchor"}
+            leftwards = max(
+                0.71 * width_of(n, size) - step * (k + 0.5) for k, n in enumerate(names)
+            )
+            look["rotation"] = 45 if step > 1.5 * tall and leftwards < self._free else 90
+            stride = math.ceil(tall / step)
+        for axes in self._axes.values():
+            _set_ticks(axes, "x", {k + 0.5: names[k] for k in range(0, len(names), stride)}, **look)
+            axes.set_xlim(0, len(names))
+            axes.tick_params(axis="x", bottom=False, top=False, pad=4 if look else 2)
+            axes.grid(False, axis="x")
+        self._label("x", dict.fromkeys(self._axes, label))
+
+    def finish(self, legend: Legend, bar: tuple[Axes, Scale] | None = None) -> Figure:
+        """Add the titles, guides and legend, and place the panels and a colour bar."""
+        keys, guides = [*self.layout.row, *self.layout.column], {}
+        titles = {at: title(part.iloc[0], keys) for at, part in self._parts.items()}
+        for (line, column), axes in self._axes.items():
+            if titles[line, column] != titles.get((line - 1, column)):
+                words = wrapped(titles[line, column], self.width + em(), "axes.titlesize")
+                axes.title.set(text=words, parse_math=True)
+            if self.layout.guide:
+                self.layout.guide(axes, self._parts[line, column])
+                guides |= {
+                    name: h for h, name in zip(*axes.get_legend_handles_labels(), strict=True)
+                }
+        bottom = _PAD + self._legend(legend + [(handle, name) for name, handle in guides.items()])
+        boxes, inches = {}, self.layout.inches
+        if bar:
+            (axes, scale), length = bar, min(2.6, inches - 0.7)
+            ticks = scale.ticks(length, "x")
+            _set_ticks(axes, "x", dict(zip(scale.position([*ticks]), ticks.values(), strict=True)))
+            axes.set_xlabel(wrapped(scale.label, length + 0.5, "axes.labelsize"), parse_math=True)
+            bottom += self._overhang(axes, length, _BAR)[1]
+            boxes[axes] = ((inches - length) / 2, bottom, length, _BAR)
+            bottom += _BAR + _PAD
+        # The labels reach this far beyond each panel: left, down, right and up.
+        reach = np.full((*np.max(list(self._axes), axis=0) + 1, 4), _PAD)
+        for at, axes in self._axes.items():
+            reach[at] += self._overhang(axes, self.width, self.height)
+        (left, _, right, _), (_, down, _, up) = reach.max(axis=0).T, reach.max(axis=1).T
+        right[:-1] = np.maximum(right[:-1], em())
+        width = max((inches - left.sum() - right.sum()) / len(left), 0.1)
+        lefts = np.cumsum(left + width + right) - width - right
+        depths = np.cumsum(up + self.height + down) - down
+        height = depths[-1] + down[-1] + bottom
+        for (line, column), axes in self._axes.items():
+            boxes[axes] = (lefts[column], height - depths[line], width, self.height)
+        self.figure.set_size_inches(inches, height)
+        for axes, box in boxes.items():
+            axes.set_position(tuple(np.divide(box, (inches, height, inches, height))))
+        return self.figure
+
+    def _label(self, side: str, labels: dict[tuple[int, int], str]) -> None:
+        """What the panel beneath or to the left says is not repeated."""
+        for (line, column), label in labels.items():
+            beside = (line + 1, column) if side == "x" else (line, column - 1)
+            room = (self.width if side == "x" else self.height) + 1.5 * em()
+            text = "" if labels.get(beside) == label else wrapped(label, room, "axes.labelsize")
+            getattr(self._axes[line, column], f"set_{side}label")(text, parse_math=True)
+
+    def _overhang(self, axes: Axes, width: float, height: float) -> np.ndarray:
+        axes.set_position((0, 0, width / self.layout.inches, height))
+        outer: Any = axes.get_tightbbox(self._renderer)
+        return np.maximum((outer.extents - axes.bbox.extents) * (-1, -1, 1, 1), 0) / self.figure.dpi
+
+    def _legend(self, entries: Legend) -> float:
+        """Put it beneath the panels, in as many columns as fit, and return its height."""
+        if not entries:
+            return 0
+        size, room, count = "legend.fontsize", self.layout.inches - 2 * _PAD, len(entries)
+        spaces = ("legend.handlelength", "legend.handletextpad", "legend.columnspacing")
+        beside = em(size) * sum(mpl.rcParams[key] for key in spaces)
+        most = np.clip(room / min(count, 2) - beside, 10 * em(size), 24 * em(size))
+        names = [wrapped(name, most, size) for _, name in entries]
+        widths = np.array([width_of(name, size) + beside for name in names])
+        options = [math.ceil(count / lines) for lines in range(1, count + 1)]
+        fitting = (k for k in options if sum(map(max, np.array_split(widths, k))) <= room)
+        place: dict[str, Any] = {"loc": "lower center", "ncols": next(fitting, 1)}
+        # matplotlib would drop a name that begins with an underscore, so the names are set later.
+        legend = self.figure.legend(
+            [h for h, _ in entries], ["."] * count, borderaxespad=0.2, **place
+        )
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set(text=name, parse_math=True)
+        return legend.get_window_extent(self._renderer).height / self.figure.dpi + _PAD
 
 
-def grid(
-    count: int, columns: int, height: float, widest: float = 5.0, **share: Any
-) -> tuple[Figure, list[Axes]]:
-    """A figure with ``count`` panels, each ``height`` inches tall."""
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    figure = new_figure(min(WIDTH, widest * columns), rows * height + 0.4)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **share).flat)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
+def row_names(points: pd.DataFrame, keys: Keys, most: float) -> tuple[list[str], float, float]:
+    """The rows' names, wrapped; the margin that they need; and the height of the tallest."""
+    (labels, label), size = categories(points, keys), "ytick.labelsize"
+    names = [wrapped(text, most, size) for text in labels]
+    margin = max(width_of(name, size) for name in names) + em() * (2.5 if label else 0.7)
+    return names, margin, max(height_of(name, size) for name in names)
 
 
-def method_look(method: str) -> dict[str, Any]:
-    size = 7 if method_marker(method) == "*" else 4.5
-    return {"color": method_colour(method), "marker": method_marker(method), "markersize": size}
-
-
-def look_of_test(method: str, test: int) -> dict[str, Any]:
-    """A shade of the method's colour, a marker and a line style for each of the three tests."""
-    colour = to_rgb(method_colour(method))
-    shades = [
-        tuple(0.5 * part for part in colour),
-        colour,
-        tuple(0.55 + 0.45 * part for part in colour),
-    ]
-    index = (test - 1) % 3
-    return {
-        "color": shades[index],
-        "marker": marker_of_test(test),
-        "markersize": 4.5,
-        "linestyle": ("-", "--", "-.")[index],
-    }
-
-
-def marker_of_test(test: int) -> str:
-    return "os^"[(test - 1) % 3]
-
-
-def handle(look: dict[str, Any]) -> Line2D:
-    return Line2D([], [], **{"linestyle": "none", **look})
-
-
-def legend_below(figure: Figure, looks: dict[str, dict[str, Any]]) -> None:
-    longest = max(map(len, looks), default=0)
-    columns = max(1, int(figure.get_figwidth() / (0.55 + 0.07 * longest)))
-    handles = [handle(look) for look in looks.values()]
-    figure.legend(handles, list(looks), loc="outside lower center", ncols=min(columns, len(looks)))
-
-
-def short(name: str, most: int = 36) -> str:
-    """A user's name, cut so that it leaves room for the data."""
-    name = " ".join(name.split())
-    return name if len(name) <= most else f"{name[: most - 1]}…"
-
-
-def shortened(names: Sequence[str]) -> list[str]:
-    """Each name ``short``, unless two would then read alike."""
-    cut = [short(name) for name in names]
-    return [new if cut.count(new) == 1 else name for name, new in zip(names, cut, strict=True)]
-
-
-def error_label(metric: str, ending: str = "") -> tuple[str, bool]:
-    """An error's axis label, and whether it is a formula, which a user's label never is."""
-    label = label_of(metric, _AXIS_LABELS[metric])
-    formula = label == _AXIS_LABELS[metric]
-    return (label if formula else short(label)) + ending, formula
-
-
-def titled(title: str, swept: str) -> str:
-    """A panel's title, with its swept parameters beneath."""
-    return "\n".join([title, *textwrap.wrap(values_label(unpacked(swept)), 32, max_lines=3)])
-
-
-def spans_decades(values: Iterable[float]) -> bool:
-    """Whether the values need a logarithmic axis, and allow one."""
-    known = [value for value in values if not math.isnan(value)]
-    return bool(known) and min(known) > 1e-9 and max(known) > 6 * min(known)
+def _set_ticks(axes: Axes, side: str, ticks: dict, named: bool = True, **look: Any) -> None:
+    axis = getattr(axes, f"{side}axis")
+    axis.set_ticks([], minor=True)
+    axis.set_ticks(
+        list(ticks), [t if named else "" for t in ticks.values()], parse_math=True, **look
+    )
