@@ -2,7 +2,7 @@
 
 Planning a run reads this file, so a record names its answer, tables and figures and does not
 import them. ``results/opening.py``, ``results/experiments.py`` and
-``results/figures/catalogue.py`` hold a function for each of those names.
+``results/figures/experiment_plots.py`` hold a function for each of those names.
 """
 
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Kind:
     metrics: tuple[str, ...] = ("sparse_error", "total_error")
     """The chief ones, which its figures show."""
     tables: tuple[str, ...] = ()
-    figures: tuple[str, ...] = ("sweeps",)
+    figures: tuple[str, ...] = ("sweeps", "sizes")
 
 
 KINDS = {
@@ -65,7 +65,7 @@ KINDS = {
         in_situations=False,
         paper_parts=("rates",),
         tables=("lines", "errors_of_parts", "own_metrics"),
-        figures=("rates", "sweeps_besides_n"),
+        figures=("rates", "sweeps"),
     ),
     "rank": Kind(
         description=(
@@ -80,7 +80,7 @@ KINDS = {
         paper_parts=("rank",),
         metrics=("sparse_error", "total_error", "rank_correct"),
         tables=("recovery", "own_metrics"),
-        figures=("recovery", "sweeps_besides_n"),
+        figures=("recovery", "sweeps"),
     ),
     "criteria": Kind(
         description="Whether the criterion that a method is tuned by changes its error.",

@@ -1,5 +1,6 @@
 """Write a run's tables, figures and report. All three follow from its replicates alone."""
 
+import itertools
 import os
 import shutil
 from collections.abc import Iterator
@@ -69,21 +70,21 @@ def _tables(run: StoredRun, chapters: list[Chapter], out: Path) -> None:
 
 def _figures(run: StoredRun, out: Path) -> None:
     with LOADING:
-        from latentdiff.reporting.plotting import save_figure, theme
-        from latentdiff_bench.results.figures.catalogue import plots
+        from latentdiff.reporting.plotting import save_figure
+        from latentdiff_bench.results.figures.catalogue import plots, styled
         from latentdiff_bench.results.opening import PICTURE, opening
 
-    with _replacing(out / "figures") as folder, theme():
+    with _replacing(out / "figures") as folder, styled(run):
         drawn = plots(run)
-        for stem, found in drawn.items():
+        first_of_report = drawn[opening(run, drawn).stem][:1]
+        for chapter, found in drawn.items():
             for plot in found:
-                save_figure(plot.draw(), folder / f"{stem}-{plot.suffix}")
-        stem = opening(run, drawn).stem
-        for plot in drawn[stem][:1]:
-            for kind in ("png", "pdf"):
-                shutil.copyfile(
-                    folder / f"{stem}-{plot.suffix}.{kind}", folder / f"{PICTURE}.{kind}"
-                )
+                stem, *copies = plot.stems(chapter)
+                save_figure(plot.draw(), folder / stem)
+                if plot in first_of_report:
+                    copies.append(PICTURE)
+                for copy, kind in itertools.product(copies, ("png", "pdf")):
+                    shutil.copyfile(folder / f"{stem}.{kind}", folder / f"{copy}.{kind}")
 
 
 def _report(run: StoredRun, chapters: list[Chapter], out: Path) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from latentdiff_bench.kinds import Kind
 from latentdiff_bench.methods.table import METHODS
-from latentdiff_bench.results.figures.panels import Plot
+from latentdiff_bench.results.figures.plot import Plot
 from latentdiff_bench.results.frames.keys import CELL
 from latentdiff_bench.results.frames.monte_carlo import margin
 from latentdiff_bench.results.frames.rivals import BY_TRUTH

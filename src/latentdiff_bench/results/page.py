@@ -25,7 +25,7 @@ def report(run: StoredRun, chapters: list[Chapter], figures: Path) -> str:
     start = opening(run, drawn)
     images = {
         stem: {
-            plot.suffix: (_png(figures / f"{stem}-{plot.suffix}.png"), plot.caption)
+            plot.suffix: (_png(figures / f"{plot.stems(stem)[0]}.png"), plot.caption)
             for plot in found
         }
         for stem, found in drawn.items()

@@ -17,12 +17,7 @@ from latentdiff_bench.results.figures.charts import dots, heatmap, lines
 from latentdiff_bench.results.figures.experiment_plots import FIGURES
 from latentdiff_bench.results.figures.keys import PREFIX, cell_keys, key_label, varied
 from latentdiff_bench.results.figures.panels import Layout
-from latentdiff_bench.results.figures.plot import (
-    INTERVALS,
-    Plot,
-    metric_axis,
-    throughout,
-)
+from latentdiff_bench.results.figures.plot import INTERVALS, Plot, ordered, points_of, throughout
 from latentdiff_bench.results.figures.scales import Axis
 from latentdiff_bench.results.names import file_name, focus_stem, listing, metric_label
 from latentdiff_bench.results.opening import PICTURE
