@@ -59,7 +59,7 @@ class Scorer:
         return float(np.linalg.norm(delta - self._delta)) / self._divisor
 
     def score(self, estimate: Estimate, ranked: bool = False) -> dict[str, Any]:
-        """Every metric of one fit, except the times, which the job measures.
+        """Every metric of one fit, except time and memory, which the job measures.
 
         A fit that is ``ranked`` also gets the kind of its ``ranking``, and its ``curves``.
         """
@@ -234,6 +234,12 @@ def f1(fit: ScoredFit) -> Value:
     return float(both / (fit.chosen.sum() + true.sum())) if true.any() else None
 
 
+@metric(better="higher", share=True, in_details=False, about_s=True, of_lists=True)
+def exact_recovery(fit: ScoredFit) -> Value:
+    """Exact recovery: 1 if the estimate's edges are exactly the true ones."""
+    return int(np.array_equal(fit.chosen, fit.scorer.edges))
+
+
 @metric(in_details=False, of_lists=True)
 def edges(fit: ScoredFit) -> Value:
     """Edges: how many the estimate has."""
@@ -371,4 +377,10 @@ def seconds(fit: ScoredFit) -> Value:
 @metric(better="lower", timed=True)
 def tuning_seconds(fit: ScoredFit) -> Value:
     """Tuning (s): the time of the tuning that the fit used."""
+    return None
+
+
+@metric(better="lower", in_details=False, timed=True)
+def peak_memory_mb(fit: ScoredFit) -> Value:
+    """Peak memory (MB): the most that a fit holds beyond its inputs, for the first replicate."""
     return None

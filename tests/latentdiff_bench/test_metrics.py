@@ -46,6 +46,22 @@ def test_errors_and_edges():
     assert all(scores[name] is None for name in METRICS if METRICS[name].of_tests)
 
 
+@pytest.mark.parametrize(
+    ("true", "listed", "exact"),
+    [
+        ((1, 1, 1, 0, 0, 0), (-2, 5, 0.1, 0, 0, 0), 1),
+        ((1, 1, 1, 0, 0, 0), (1, 1, 0, 0, 0, 0), 0),
+        ((1, 1, 1, 0, 0, 0), (1, 1, 1, 0, 0, 1e-9), 0),
+        ((1, 1, 1, 0, 0, 0), (1, 1, 0, 1, 0, 0), 0),
+        ((0, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0, 0), 1),
+        ((0, 0, 0, 0, 0, 0), (1, 0, 0, 0, 0, 0), 0),
+    ],
+)
+def test_exact_recovery_is_about_the_pairs_alone(true, listed, exact):
+    scorer = Scorer(Truth(np.eye(4), np.eye(4), pairs(*true), NOTHING))
+    assert scorer.score(Estimate(pairs(*listed) + np.eye(4), NOTHING))["exact_recovery"] == exact
+
+
 def test_discoveries_and_intervals():
     estimate = Estimate(
         NOTHING,

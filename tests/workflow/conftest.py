@@ -25,6 +25,8 @@ from latentdiff_bench.runtime.plan import Plan
 from latentdiff_bench.runtime.reuse import plan_reuse
 
 ROOT = Path(__file__).resolve().parents[2]
+MEASURED = ["seconds", "tuning_seconds", "peak_memory_mb"]
+"""The columns that no two runs need agree on."""
 REPLICATES = "results/tiny/replicates.csv.gz"
 
 
@@ -94,10 +96,10 @@ class Project:
         return outcome.text
 
     def rows(self, path=REPLICATES):
-        """The rows of a result, without their times."""
+        """The rows of a result, without their times and memory."""
         with gzip.open(self.folder / path, "rt", encoding="utf-8", newline="") as stream:
             return [
-                {key: value for key, value in row.items() if not key.endswith("seconds")}
+                {key: value for key, value in row.items() if key not in MEASURED}
                 for row in csv.DictReader(stream)
             ]
 
@@ -163,6 +165,6 @@ def simulate(tmp_path):
         write_manifest(make_manifest(run, plan, batches, run.config["experiments"]), manifest)
         summarise.run({}, out, manifest, Path(plan.work))
         rows = pd.read_csv(out / "replicates.csv.gz")
-        return rows if timed else rows.drop(columns=["seconds", "tuning_seconds"])
+        return rows if timed else rows.drop(columns=MEASURED)
 
     return simulate

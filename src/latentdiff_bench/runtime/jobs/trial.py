@@ -15,6 +15,7 @@ from latentdiff.core.estimate import Estimate
 from latentdiff.errors import DivergenceError, InputError, NotApplicableError
 from latentdiff_bench.clock import LOADING, Stopwatch
 from latentdiff_bench.contract import Context, Method, Parameters, Sample
+from latentdiff_bench.memory import peak_memory_mb
 from latentdiff_bench.runtime.jobs.dispatch import planned
 from latentdiff_bench.user_code import SetupError
 
@@ -34,6 +35,9 @@ _OF_SOFTWARE = (
 """These warnings are about code, and cast no doubt on an estimate."""
 _MESSAGE_LENGTH = 2000
 """Room for several warnings, and no room for a method that prints its matrices."""
+_PATIENCE = 10
+"""A fit that is repeated for its memory may take this many times its CPU time, and this many
+seconds more. That allows for a busy machine, and ends a copy that waits for a thread it lacks."""
 
 Row = dict[str, Any]
 """Some of the columns of one fit's row, by name."""
@@ -146,6 +150,19 @@ def fit_and_score(
     except Exception as error:
         return tuning | guard.outcome(error)
     return tuning | row | ({"message": _one_line(" ".join(notes))} if any(notes) else {})
+
+
+def measure_memory(method: Method, fitted: Row, sample: Sample, context: Context) -> Row:
+    """The peak memory of the fit whose row is ``fitted``, which a copy of this process repeats.
+
+    The sample must have been drawn, and this process must have fitted the method before. Call it
+    after the last fit that is timed, since a fork adds a few milliseconds to the next one.
+    """
+    peak = peak_memory_mb(
+        lambda: method.fit(sample, fitted["parameters"], context),
+        patience=_PATIENCE * (fitted["seconds"] + 1),
+    )
+    return {"peak_memory_mb": peak}
 
 
 def status_of(estimate: Estimate) -> str:
