@@ -35,7 +35,7 @@ experiments:
     cells:
       - {n: [10, 400], d: [10], r: [1]}
     tests: [1]
-    methods: [adaptive, zero, plug_in, diagonal, oracle]
+    methods: [adaptive, zero, plug_in, diagonal, oracle, efficient]
     allow_not_applicable: true
 
   - &series

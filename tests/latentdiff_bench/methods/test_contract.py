@@ -16,10 +16,16 @@ from latentdiff_bench.sampling import clean
 
 D = 6
 TRUTH = make_truth("latent", d=D, r=1, test=3)
+IDENTIFIED = make_truth("strong", d=D, r=1, test=3)
+"""Among six variables, the two bands of TRUTH can hide its factor, and efficient refuses that."""
 
 
-def draw(seed, n=3000):
-    return clean.draw(TRUTH, n, np.random.default_rng(seed))
+def truth_for(method):
+    return IDENTIFIED if method == "efficient" else TRUTH
+
+
+def draw(method, seed, n=3000):
+    return clean.draw(truth_for(method), n, np.random.default_rng(seed))
 
 
 def load_method(method):
@@ -31,15 +37,15 @@ def why_not_applicable(method, *size):
 
 
 def context(method, protocol, **settings):
-    truth = TRUTH if METHODS[method].sees_truth else None
+    truth = truth_for(method) if METHODS[method].sees_truth else None
     return Context(protocol, rng=np.random.default_rng(0), truth=truth, **settings)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("method", METHODS)
 def test_contract(method, protocol, capsys):
-    module, entry, cov = load_method(method), METHODS[method], draw(2)
-    choice = module.tune(draw(0), draw(1), context(method, protocol))
+    module, entry, cov = load_method(method), METHODS[method], draw(method, 2)
+    choice = module.tune(draw(method, 0), draw(method, 1), context(method, protocol))
     stored = json.loads(json.dumps(choice.parameters, allow_nan=False))
     assert stored == choice.parameters
     assert set(choice.at_edge) <= set(stored)
@@ -63,7 +69,8 @@ def test_contract(method, protocol, capsys):
     if entry.tests_only:
         assert estimate.p_values.shape == (D, D)
     elif method != "zero":
-        assert np.linalg.norm(estimate.delta - TRUTH.delta) < np.linalg.norm(TRUTH.delta)
+        delta = truth_for(method).delta
+        assert np.linalg.norm(estimate.delta - delta) < np.linalg.norm(delta)
 
     again = module.fit(cov, stored, context(method, protocol, record=entry.records))
     np.testing.assert_array_equal(again.delta, estimate.delta)
@@ -78,8 +85,8 @@ def test_contract(method, protocol, capsys):
 def test_the_table_is_right_about_which_methods_run_with_few_samples(method):
     def run():
         module, settings = load_method(method), context(method, "fair")
-        choice = module.tune(draw(0, n=D - 1), draw(1, n=D - 1), settings)
-        return module.fit(draw(0, n=D - 1), choice.parameters, settings)
+        choice = module.tune(draw(method, 0, n=D - 1), draw(method, 1, n=D - 1), settings)
+        return module.fit(draw(method, 0, n=D - 1), choice.parameters, settings)
 
     if why_not_applicable(method, D - 1, D - 1, D):
         with pytest.raises(NotApplicableError):
