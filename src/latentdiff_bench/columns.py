@@ -16,3 +16,8 @@ RESERVED |= {"label", "truth", "paper", "factors", "tunings", "replicates", "met
 RESERVED |= {"mcse", "count", "failed", "not_converged", "not_applicable"}
 RESERVED |= {"timeout", "out_of_memory", "swept", "empty_list"}
 """The files and the tables use these names, so no metric or parameter of a user's may."""
+
+
+def column_of(parameter: str) -> str:
+    """The column of a parameter that cells sweep. ``edges`` is also the name of a metric."""
+    return "swept_edges" if parameter == "edges" else parameter

@@ -3,19 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from latentdiff.errors import InputError, check_integer
-from latentdiff.truths import literature, networks, planted, stress
+from latentdiff.truths import literature, networks, planted, scaling, stress
 from latentdiff.truths.models import Group, SeededDraws, draw_model, pair, sparse_control
 from latentdiff.truths.tables import TABLES, RealTable
 from latentdiff.truths.truth import MAX_D, Truth
 
 MIN_D = 4
 
-Builder = Callable[[int, int, int, int], Truth]
-"""Takes d, r, the test and the seed."""
+Builder = Callable[..., Truth]
+"""Takes d, r, the test and the seed, and any of the design's parameters by name."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Design:
 
     ``size_ratio`` is n_Y/n_X; a model of ``random`` may draw a larger one. ``draws_rows`` says
     that a sample is made row by row, so that its cost grows with n. A ``table`` is one whose rows
-    are dealt to the two groups.
+    are dealt to the two groups. ``check`` takes d, r and any of its ``parameters`` by name, and
+    refuses what cannot be drawn.
     """
 
     description: str
@@ -34,6 +36,8 @@ class Design:
     max_d: int = MAX_D
     real_rows: bool = False
     table: RealTable | None = None
+    parameters: tuple[str, ...] = ()
+    check: Callable[..., None] | None = None
 
     @property
     def draws_rows(self) -> bool:
@@ -63,9 +67,13 @@ def _no_difference(d: int, r: int, test: int, seed: int) -> Truth:
     return pair(group, group)
 
 
-def _drawn(network: Callable[[int, int, np.random.Generator], Truth]) -> Builder:
+def _drawn(network: Callable[..., Truth]) -> Builder:
     """For these designs, the three tests are three independent draws."""
-    return lambda d, r, test, seed: network(d, r, np.random.default_rng([seed, d, r, 5 + test]))
+
+    def build(d: int, r: int, test: int, seed: int, **parameters: Any) -> Truth:
+        return network(d, r, np.random.default_rng([seed, d, r, 5 + test]), **parameters)
+
+    return build
 
 
 def _xia(d: int, r: int, test: int, seed: int) -> Truth:
@@ -84,6 +92,12 @@ DESIGNS = {
     "unequal": Design("strong edges; group Y has n/4 samples", _strong, size_ratio=0.25),
     "no_difference": Design("Model 2, 3 or 4 in both groups", _no_difference),
     "heavy_tails": Design("strong edges; t samples with 5 degrees of freedom", _strong, tail_df=5),
+    "scaling": Design(
+        "edges and factors whose sizes stay the same as d and r grow",
+        _drawn(scaling.scaling),
+        parameters=("edges", "spread"),
+        check=scaling.check_scaling,
+    ),
     "random": Design("every trait drawn from a wide range", _drawn(stress.random_model)),
     "xia": Design("Model 1 of Xia, Cai and Cai against their Model 2, 3 or 4", _xia),
     "rescaled": Design(
@@ -112,16 +126,23 @@ DESIGNS = {
 }
 
 
-def check_design(design: str, d: int, r: int, test: int) -> None:
-    """Refuse a design or a size that ``make_truth`` cannot draw."""
+def check_design(design: str, d: int, r: int, test: int, **parameters: Any) -> None:
+    """Refuse a design, a size or a parameter that ``make_truth`` cannot draw."""
     if design not in DESIGNS:
         raise InputError(f"Unknown design {design!r}. Choose one of: {', '.join(DESIGNS)}.")
     check_integer("d", d, MIN_D, DESIGNS[design].max_d)
     check_integer("r", r, 0, 0 if DESIGNS[design].table else d // 2)
     check_integer("test", test, 1, 3)
+    entry = DESIGNS[design]
+    for name in parameters:
+        if name not in entry.parameters:
+            known = " and ".join(entry.parameters) or "none"
+            raise InputError(f"The design {design} has no parameter {name!r}. It takes {known}.")
+    if entry.check:
+        entry.check(d, r, **parameters)
 
 
-def make_truth(design: str, d: int, r: int, test: int, seed: int = 0) -> Truth:
+def make_truth(design: str, d: int, r: int, test: int, seed: int = 0, **parameters: Any) -> Truth:
     """Draw a true model: two distributions whose difference Δ = S + R is known.
 
     Parameters
@@ -138,6 +159,9 @@ def make_truth(design: str, d: int, r: int, test: int, seed: int = 0) -> Truth:
         the three tests are independent draws.
     seed : int
         The same arguments always give the same model.
+    parameters
+        By name, for ``"scaling"``: ``edges``, the number of changed pairs, and ``spread``, the
+        share of the variables that a factor touches.
 
     Returns
     -------
@@ -145,8 +169,8 @@ def make_truth(design: str, d: int, r: int, test: int, seed: int = 0) -> Truth:
         With ``cov_x``, ``cov_y``, ``sparse`` and ``low_rank``, each of shape (d, d), and the
         methods ``sample(n, rng)`` and ``sample_rows(n, rng)``.
     """
-    check_design(design, d, r, test)
+    check_design(design, d, r, test, **parameters)
     check_integer("seed", seed)
     entry = DESIGNS[design]
-    truth = entry.build(d, r, test, seed)
+    truth = entry.build(d, r, test, seed, **parameters)
     return replace(truth, size_ratio=truth.size_ratio * entry.size_ratio, tail_df=entry.tail_df)

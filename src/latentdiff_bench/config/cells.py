@@ -49,7 +49,9 @@ class Cell:
 
 def takes(run: Run, design: str, parameter: str) -> bool:
     own = run.own_truths.get(design)
-    return parameter in RANGES or (own is not None and own.takes(parameter))
+    if parameter in RANGES:
+        return True
+    return own.takes(parameter) if own else parameter in DESIGNS[design].parameters
 
 
 def axes(run: Run, experiment: Experiment, design: str, grid: Experiment) -> dict[str, list[Any]]:

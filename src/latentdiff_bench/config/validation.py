@@ -7,7 +7,7 @@ from pathlib import Path
 from latentdiff.errors import InputError, check_number
 from latentdiff.truths.designs import DESIGNS, check_design
 from latentdiff.truths.variations import RANGES
-from latentdiff_bench.columns import RESERVED
+from latentdiff_bench.columns import RESERVED, column_of
 from latentdiff_bench.config.cells import (
     MODELS_A_JOB,
     SIZES,
@@ -104,11 +104,14 @@ def _check_cell_keys(run: Run, experiment: Experiment) -> None:
 
 def _check_parameter(run: Run, designs: list[str], key: str, values: list[object]) -> None:
     own = [run.own_truths[name] for name in designs if name in run.own_truths]
+    built_in = [name for each in designs if each in DESIGNS for name in DESIGNS[each].parameters]
     if not any(takes(run, design, key) for design in designs):
-        known = [*"ndr", *RANGES, *(name for truth in own for name in truth.keywords)]
+        if others := [name for name, design in DESIGNS.items() if key in design.parameters]:
+            raise InputError(f" is a parameter of {others[0]}. Add that design, or remove the key.")
+        known = [*"ndr", *RANGES, *built_in, *(name for truth in own for name in truth.keywords)]
         raise InputError(f" is an unknown key. {choose_from(key, dict.fromkeys(known))}")
     with under_key(": "):
-        _check_column(key, run.own_metrics.keys())
+        _check_column(column_of(key) if key in built_in else key, run.own_metrics.keys())
     if key in RANGES and sum(truth.takes(key) for truth in own) < len(designs):
         for value in values:
             check_number("", value, *RANGES[key])
@@ -188,7 +191,8 @@ def _check_size(run: Run) -> None:
 
 def _check_cell(run: Run, cell: Cell, experiment: Experiment) -> None:
     if cell.design in DESIGNS:
-        check_design(cell.design, cell.d, cell.r, cell.test)
+        own = {key: value for key, value in cell.parameters if key not in RANGES}
+        check_design(cell.design, cell.d, cell.r, cell.test, **own)
     asked = any(run.methods[method].takes_rows for method in experiment["methods"])
     by_rows = cell.draws_rows(run) or asked or "cases" in experiment
     if by_rows and (values := max(cell.n, cell.n_y(run)) * cell.d) > MAX_DRAWN_VALUES:

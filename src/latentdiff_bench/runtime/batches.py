@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from latentdiff.errors import InputError
+from latentdiff.truths.designs import DESIGNS
 from latentdiff.truths.paper import PAPER_CELLS
+from latentdiff_bench.columns import column_of
 from latentdiff_bench.config.cells import MODELS_A_JOB, Cell, arms_of, cells_of, models_of
 from latentdiff_bench.config.experiments import Experiment, compares_lists, kind_of, tunings_of
 from latentdiff_bench.config.naming import as_json, slug
@@ -120,12 +122,18 @@ def arms(run: Run, experiment: Experiment) -> Iterator[Settings]:
 
 def _labels(experiment: Experiment, arm: Settings, cell: Cell, seed: int) -> dict[str, Any]:
     """The settings of a job that its rows repeat."""
-    labels = {"experiment": experiment["name"], **cell.settings, "seed": seed}
-    labels |= labels.pop("parameters")
+    labels = {"experiment": experiment["name"], **_columns(cell), "seed": seed}
     labels |= {key: arm[key] for key in ("method", "protocol", "criterion")}
     if "cases" in experiment:
         labels |= {"case": arm["sampler"]["arguments"]["case"], "effect": arm["effect"]}
     return labels
+
+
+def _columns(cell: Cell) -> dict[str, Any]:
+    """The cell's keys, by the names that they have in a run's files."""
+    columns = cell.settings
+    swept = columns.pop("parameters")
+    return columns | {column_of(key): value for key, value in swept.items()}
 
 
 def truth_recipe(
@@ -135,12 +143,13 @@ def truth_recipe(
     asked_seed = experiment.get("truth_seed", kind_of(experiment).truth_seed)
     truth_seed = seed if "models" in experiment else asked_seed or 0
     own, swept = run.own_truths.get(cell.design), dict(cell.parameters)
-    taken = {key: swept.pop(key) for key in list(swept) if own and own.takes(key)}
+    names = [key for key in swept if own.takes(key)] if own else DESIGNS[cell.design].parameters
+    taken = {key: swept.pop(key) for key in names if key in swept}
     recipe: Settings = {"design": cell.design, "variation": swept}
     sizes = {"d": cell.d, "r": cell.r, "test": cell.test}
     if own is None:
         paper = astuple(cell)[:5] in PAPER_CELLS and asked_seed is None
-        arguments = {"design": cell.design, **sizes}
+        arguments = {"design": cell.design, **sizes, **taken}
         arguments |= {"n": cell.n} if paper else {"seed": truth_seed}
         return recipe | {"source": "paper" if paper else "design", "arguments": arguments}, {}
     if own.source == "function":  # whose code is in the job's fingerprint
@@ -181,11 +190,9 @@ def settings_of_row(run: Run, row: Mapping[str, str]) -> Settings:
 
 def _describes(row: Mapping[str, str], cell: Cell) -> bool:
     """Whether the row's labels are the cell's, whose numbers were stored with eight digits."""
-    labels = cell.settings | dict(cell.parameters)
-    del labels["parameters"]
     return all(
         row.get(key) == (f"{value:.8g}" if isinstance(value, float) else str(value))
-        for key, value in labels.items()
+        for key, value in _columns(cell).items()
     )
 
 
