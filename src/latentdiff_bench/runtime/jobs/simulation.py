@@ -31,6 +31,8 @@ class Simulations:
             name: OwnMetric(Path(files[f"metric {name}"])) for name in settings.get("metrics", ())
         }
         self._at = lru_cache(maxsize=1)(self._simulation)
+        self._forms: list[str] = []
+        """The forms of a sample that the method has asked for, once this process has fitted it."""
 
     def tune(self, model: int, index: int, guard: Guard | None = None) -> Row:
         at = self._at(model)
@@ -52,6 +54,7 @@ class Simulations:
             at.context("fitting", index, self._settings["record"]),
         )
         row = trial.fit_and_score(self._method, tuning, *given, at.score, guard)
+        self._forms = [form for form in ("rows", "cov") if form in vars(given[0])]
         for_list = tuning.get("list_parameters")
         if "seconds" not in row or for_list in (None, tuning["parameters"]):
             return row
@@ -61,6 +64,14 @@ class Simulations:
         if "seconds" not in second:
             row["message"] = f"The fit for its list failed: {second['message']}"
         return row | {name: second.get(name) for name, entry in METRICS.items() if entry.of_lists}
+
+    def memory(self, model: int, index: int, fitted: Row, guard: Guard | None = None) -> Row:
+        """The peak memory of a fit that has been made, and whose row is ``fitted``."""
+        at = self._at(model)
+        sample = at.sample("replicate", index)
+        for form in self._forms:
+            getattr(sample, form)  # which draws it, outside the measurement
+        return trial.measure_memory(self._method, fitted, sample, at.context("fitting", index))
 
     def _simulation(self, index: int) -> "_Simulation":
         model, files = self._settings["models"][index], self._settings["files"]

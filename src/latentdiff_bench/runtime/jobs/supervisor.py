@@ -45,7 +45,7 @@ def simulations(
 
 
 class Supervisor:
-    """Has the ``tune`` and ``fit`` of ``Simulations``."""
+    """Has the ``tune``, ``fit`` and ``memory`` of ``Simulations``."""
 
     def __init__(self, settings: dict[str, Any], truth: Path | None, workers: ExitStack) -> None:
         self._settings, self._truth, self._workers = settings, truth, workers
@@ -85,6 +85,12 @@ class Supervisor:
         self._timeouts["fit", model] += 1
         self._timeouts["fit", model] *= row["status"] == "timeout"
         return self._allowed(tuning | row) if row.pop("stopped", False) else row
+
+    def memory(self, model: int, index: int, fitted: Row) -> Row:
+        if self._worker is None:  # a new one would count the method's imports and compilation
+            return {}
+        row = self._ask("memory", model=model, index=index, fitted=fitted)[0]
+        return {} if row.get("stopped") else row
 
     def _in_tuning(self, row: Row) -> Row:
         return self._allowed(row | {"message": f"In tuning: {row['message']}"})
@@ -235,7 +241,7 @@ def _serve(pipe: Connection, settings: dict[str, Any], truth: Path | None) -> No
         while True:
             barred = arguments.pop("barred", ())
             guard = Guard(settings["on_error"] == "record", barred, lambda key: tell("begin", key))
-            action: Callable[..., Row] = jobs.tune if step == "tune" else jobs.fit
+            action: Callable[..., Row] = getattr(jobs, step)
             tell("row", action(**arguments, guard=guard))
             step, arguments = json.loads(pipe.recv_bytes())
     except InputError as error:

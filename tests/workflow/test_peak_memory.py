@@ -1,0 +1,48 @@
+"""The metric peak_memory_mb, in whole jobs."""
+
+import platform
+import shutil
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+CELL = {"name": "one", "cells": {"n": 200, "d": 6, "r": 1}, "tests": 3, "methods": "mine"}
+HOLDS_3_MB = """
+import numba, numpy as np
+from latentdiff import Estimate
+
+@numba.njit
+def held():
+    return np.ones(375_000)
+
+def fit(cov):
+    import scipy.stats
+    return Estimate(held()[0] * cov.difference, 0 * cov.x)
+"""
+
+
+@pytest.fixture
+def peaks(simulate, tmp_path):
+    def peaks(file, source, experiment=CELL):
+        (tmp_path / file).write_text(source)
+        # A supervised job has a process of its own, without the children of earlier tests.
+        settings = {"own_methods": {"mine": file}, "on_error": "record", "replicates": 3}
+        with threadpool_limits(1):
+            rows = simulate(experiment, timed=True, **settings)
+        assert (rows["status"] == "ok").all()
+        return rows["peak_memory_mb"]
+
+    return peaks
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs the GNU C library")
+def test_the_first_replicate_has_it_without_drawing_imports_or_compilation(peaks):
+    drawn_by_rows = {"designs": "heavy_tails", "cells": {"n": 200_000, "d": 6, "r": 1}}
+    found = peaks("mine.py", HOLDS_3_MB, CELL | drawn_by_rows)
+    assert found[0] == pytest.approx(3, abs=0.05) and found[1:].isna().all()
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_a_method_in_r_has_none(peaks):
+    source = "fit <- function(x, y, n_x, n_y) list(sparse = y - x, low_rank = 0 * x)"
+    assert peaks("mine.R", source).isna().all()
