@@ -1,8 +1,10 @@
 """A config's cells sweep the parameters of a built-in design."""
 
+import pandas as pd
 import pytest
 
 from latentdiff import InputError
+from latentdiff_bench.runtime.jobs import render
 
 
 def experiment(designs="scaling", **swept):
@@ -15,6 +17,14 @@ def test_a_parameter_reaches_its_own_design_and_no_other(simulate):
     assert rows["design"].tolist() == ["scaling", "scaling", "strong"]
     assert rows["spread"].fillna(0).tolist() == [0.1, 1, 0]
     assert (rows["status"] == "ok").all() and (rows["exact_recovery"] == 1).all()
+
+
+def test_the_parameter_edges_is_kept_apart_from_the_metric(simulate, tmp_path):
+    rows = simulate(experiment(edges=[3, 7]) | {"methods": "zero"}, replicates=1)
+    assert rows[["swept_edges", "true_edges", "edges"]].values.tolist() == [[3, 3, 0], [7, 7, 0]]
+    render.run({"part": "tables"}, tmp_path / "shown", tmp_path)
+    summary = pd.read_csv(tmp_path / "shown/tables/summary.csv").query("metric == 'true_edges'")
+    assert summary["edges"].tolist() == summary["mean"].tolist() == [3, 7]
 
 
 @pytest.mark.parametrize(

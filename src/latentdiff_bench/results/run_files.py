@@ -13,6 +13,7 @@ import pandas as pd
 
 from latentdiff.errors import InputError
 from latentdiff.reporting.delimited import original_text
+from latentdiff_bench.columns import column_of
 from latentdiff_bench.kinds import KINDS
 from latentdiff_bench.metrics import METRICS
 from latentdiff_bench.results.sweeps import SWEPT, listed_values, packed
@@ -178,10 +179,10 @@ def read_columns(path: Path, provenance: dict[str, Any]) -> dict[str, Sequence[s
 def _completed(path: Path, provenance: dict[str, Any]) -> dict[str, Sequence[str]]:
     """The file's columns with their defaults, and with the swept parameters packed into one."""
     text, keys = read_columns(path, provenance), list(listed_values(provenance["config"]))
-    for key in (key for key in keys if key not in text):
+    for key in (key for key in map(column_of, keys) if key not in text):
         raise _damaged(path, f"it needs one column {key!r}")
     blank = [""] * len(next(iter(text.values()), ()))
-    rows = list(zip(*(text[key] for key in keys), strict=True)) or [()] * len(blank)
+    rows = list(zip(*(text[column_of(key)] for key in keys), strict=True)) or [()] * len(blank)
     swept = {row: packed(dict(zip(keys, row, strict=True))) for row in set(rows)}
     for name, default in _DEFAULTS.items():
         text[name] = [field or default for field in text.get(name, blank)]

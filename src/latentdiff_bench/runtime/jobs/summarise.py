@@ -26,7 +26,7 @@ def run(settings: Row, folder: Path, manifest_path: Path, work: Path) -> None:
     fits_in = cache(lambda name: read_record(work / name)["fits"])
     rows = [row for batch in batches for row in _rows(batch, fits_in)]
     cells = (grid for experiment in config["experiments"] for grid in experiment.get("cells", ()))
-    swept = sorted({key for grid in cells for key in grid} - set(columns.CELL))
+    swept = sorted({columns.column_of(key) for grid in cells for key in grid} - set(columns.CELL))
     contents = {
         "replicates.csv.gz": rows,
         "traces.csv.gz": [
