@@ -16,6 +16,8 @@ RESERVED |= {"label", "truth", "paper", "factors", "tunings", "replicates", "met
 RESERVED |= {"mcse", "count", "failed", "not_converged", "not_applicable"}
 RESERVED |= {"timeout", "out_of_memory", "swept", "empty_list"}
 """The files and the tables use these names, so no metric or parameter of a user's may."""
+LATER_METRICS = {"exact_recovery", "peak_memory_mb"}
+"""Release 0.3.0 let a user's metric have these names, so one still may, and takes ours' place."""
 
 
 def column_of(parameter: str) -> str:

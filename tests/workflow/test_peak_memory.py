@@ -1,10 +1,12 @@
 """The metric peak_memory_mb, in whole jobs."""
 
-import platform
 import shutil
 
 import pytest
 from threadpoolctl import threadpool_limits
+
+from latentdiff_bench import load_run
+from latentdiff_bench.runtime.jobs import render
 
 CELL = {"name": "one", "cells": {"n": 200, "d": 6, "r": 1}, "tests": 3, "methods": "mine"}
 HOLDS_3_MB = """
@@ -35,7 +37,6 @@ def peaks(simulate, tmp_path):
     return peaks
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs the GNU C library")
 def test_the_first_replicate_has_it_without_drawing_imports_or_compilation(peaks):
     drawn_by_rows = {"designs": "heavy_tails", "cells": {"n": 200_000, "d": 6, "r": 1}}
     found = peaks("mine.py", HOLDS_3_MB, CELL | drawn_by_rows)
@@ -46,3 +47,12 @@ def test_the_first_replicate_has_it_without_drawing_imports_or_compilation(peaks
 def test_a_method_in_r_has_none(peaks):
     source = "fit <- function(x, y, n_x, n_y) list(sparse = y - x, low_rank = 0 * x)"
     assert peaks("mine.R", source).isna().all()
+
+
+@pytest.mark.parametrize("name", ["exact_recovery", "peak_memory_mb"])
+def test_an_own_metric_keeps_a_name_that_a_later_release_took(simulate, tmp_path, name):
+    (tmp_path / "own.py").write_text("def score(estimate, truth):\n    return -7\n")
+    experiment = CELL | {"methods": ["l1_quadratic", "zero"], "protocol": "fair", "tunings": 1}
+    simulate(experiment, own_metrics={name: "own.py"}, replicates=2)
+    render.run({"part": "tables"}, tmp_path / "shown", tmp_path)
+    assert load_run(tmp_path).summary.query("metric == @name")["mean"].tolist() == [-7, -7]

@@ -7,7 +7,7 @@ from pathlib import Path
 from latentdiff.errors import InputError, check_number
 from latentdiff.truths.designs import DESIGNS, check_design
 from latentdiff.truths.variations import RANGES
-from latentdiff_bench.columns import RESERVED, column_of
+from latentdiff_bench.columns import LATER_METRICS, RESERVED, column_of
 from latentdiff_bench.config.cells import (
     MODELS_A_JOB,
     SIZES,
@@ -49,7 +49,8 @@ def check_run(run: Run) -> None:
     designs = [*DESIGNS, *run.own_truths]
     for name, path in run.own_metrics.items():
         with under_key(f"own_metrics.{name}: "):
-            _check_column(name, set())
+            if name not in LATER_METRICS:
+                _check_column(name, set())
             OwnMetric(path)
     names = [experiment["name"].casefold() for experiment in config["experiments"]]
     for index, experiment in enumerate(config["experiments"]):

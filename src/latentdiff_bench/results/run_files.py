@@ -100,7 +100,9 @@ def read_replicates(path: Path, provenance: dict[str, Any]) -> pd.DataFrame:
     is true in that limit's column.
     """
     text = _completed(path, provenance)
-    metrics = [*METRICS, *provenance["config"]["own_metrics"]]
+    own = list(provenance["config"]["own_metrics"])
+    built_in = [name for name in METRICS if name not in own]
+    metrics = [*built_in, *own]
     text = {name: [""] * len(text[SWEPT]) for name in METRICS if name != "total_error"} | text
     words = [*_NAMES, SWEPT, "criterion", "case", "effect", "status", "message", "parameters"]
     words += ["at_edge", "list_parameters", "ranking"]
@@ -123,12 +125,12 @@ def read_replicates(path: Path, provenance: dict[str, Any]) -> pd.DataFrame:
             [*_NAMES, *_COUNTS, SWEPT, "criterion", "case"]
         ),
         "an estimate with no total_error": estimated & needs_error & fits["total_error"].isna(),
-        "a negative metric": (fits[list(METRICS)] < 0).any(axis=1),
+        "a negative metric": (fits[built_in] < 0).any(axis=1),
     }
     for fault, rows in faults.items():
         if rows.any():
             raise _damaged(path, f"row {rows.idxmax() + 1} has {fault}")
-    if "exact_recovery" in METRICS.keys() - provenance["config"]["own_metrics"]:
+    if "exact_recovery" in built_in:
         # A run that extends an older one has the column, but not for the rows that it took over.
         fits["exact_recovery"] = fits["exact_recovery"].fillna(_exact_recovery(fits))
     fits.loc[~estimated, metrics] = np.nan

@@ -28,7 +28,7 @@ def mixed(synthetic):
 
 
 def test_summary(mixed):
-    lines = csv_text(summary(mixed)).splitlines()
+    lines = csv_text(mixed.summary.drop(columns="freedom")).splitlines()
     assert lines[0] == (
         "experiment,design,n,d,r,test,method,protocol,criterion,metric,mean,sd,mcse,replicates,failed"
     )
@@ -83,7 +83,8 @@ def test_the_papers_experiments_get_the_papers_tables(synthetic):
     tables = {each.name: experiment_tables(run, each) for each in run.experiments}
     errors = {name: [s for s in found if s.startswith("errors")] for name, found in tables.items()}
     assert [len(errors[name]) for name in ("main", "criteria", "direct")] == [1, 4, 3]
-    assert "**3.250" in markdown_text(tables["convex"]["seconds"])
+    seconds = tables["convex"]["seconds"].data
+    assert seconds.loc[seconds["best"] == 1, "mean"].iloc[0] == pytest.approx(3.25)
 
 
 def test_lines_are_fitted_on_the_papers_axes(synthetic):
@@ -141,7 +142,11 @@ def test_times_of_another_run_are_marked_and_never_the_best(synthetic):
         marked = [line[0].text for line in table.rows if any("†" in c.text for c in line)]
         assert marked == ["L1 minimisation (M1)"]
         assert "measured elsewhere" in " ".join(table.notes)
-    assert set(run.summary.query("reused > 0")["metric"]) == {"seconds", "tuning_seconds"}
+    assert set(run.summary.query("reused > 0")["metric"]) == {
+        "seconds",
+        "tuning_seconds",
+        "peak_memory_mb",
+    }
 
 
 def test_lists_come_with_recall_the_empty_share_and_their_tuning(synthetic):
@@ -154,5 +159,5 @@ def test_lists_come_with_recall_the_empty_share_and_their_tuning(synthetic):
         line = {c.heading: cell for c, cell in zip(table.columns, table.rows[0], strict=True)}
         assert (line["Recall"].text[:4], line["Empty lists"].text[:4]) == ("0.25", "0.50")
         assert line["F1"].style == ""
-        assert "of mine come from a second fit, tuned for selection" in table.notes[1]
-        assert "of L1 minimisation (M1) were tuned for held-out loss" in table.notes[1]
+        assert "of mine come from a second fit, tuned for selection" in " ".join(table.notes)
+        assert "of L1 minimisation (M1) were tuned for held-out loss" in " ".join(table.notes)

@@ -41,7 +41,9 @@ def test_the_chosen_methods_come_in_order_under_what_varies(synthetic):
         "Means over 2 replicates, with Monte Carlo standard errors in brackets. "
         "Throughout: latent, n = 1000, d = 100, r = 1, test 1.",
     ]
-    assert r"\caption{100\% ours.}\label{tab:Table-1}" in latex_text(table, "Table-1")
+    assert r"\caption{100\% ours.} \label{tab:Table-1}" in " ".join(
+        latex_text(table, "Table-1").split()
+    )
     assert table.data["method"].tolist() == ["zero", "mine"] * 2
 
 

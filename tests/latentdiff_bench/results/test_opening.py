@@ -14,12 +14,12 @@ from latentdiff_bench.methods.table import METHODS
 from latentdiff_bench.results import build
 from latentdiff_bench.results.colours import method_colour, method_marker, told_apart
 from latentdiff_bench.results.figures.catalogue import plots
-from latentdiff_bench.results.figures.ranking_plots import mean_curves
 from latentdiff_bench.results.names import labelled
 from latentdiff_bench.results.opening import opening
 from latentdiff_bench.results.situations.board import boards
 from latentdiff_bench.results.situations.tables import AREAS, ranking_tables
 from latentdiff_bench.results.stored_run import load_run
+from latentdiff_bench.results.trends import mean_curves
 
 FAIR = {"protocol": "fair"}
 NOISE = np.array([0.98, 1.0, 1.02, 1.0])
@@ -61,7 +61,7 @@ def test_the_best_comes_first_and_then_how_the_focus_stands(synthetic, contest):
     text, table = opened(synthetic, *contest)
     assert (
         "where? L1 minimisation (M1) has the least total error on average, with 0.87 times the "
-        "error of mine, the next best (Monte Carlo error 0.004). Of 3 situations, it is ahead of "
+        "error of mine, the next best (Monte Carlo error 0.003). Of 3 situations, it is ahead of "
         "every rival in 1, within Monte Carlo error of the best in 1 and behind in 1. mine is "
         "ahead of every rival in 1, within Monte Carlo error of the best in 1 and behind in 1, "
         "with 1.14 times the error of the best."

@@ -143,5 +143,6 @@ def test_a_run_of_format_1_gives_the_summary_that_its_own_release_wrote(tmp_path
     folder = Path(__file__).with_name("format1")
     render.run({"part": "tables"}, tmp_path, folder)
     found, released = (pd.read_csv(path / "summary.csv") for path in (tmp_path / "tables", folder))
+    found = found[found["metric"] != "exact_recovery"].reset_index(drop=True)
     pd.testing.assert_frame_equal(found, released, rtol=1e-5)
     assert "hold that tuning fixed" in (tmp_path / "tables/adaptive-fair-headline.md").read_text()

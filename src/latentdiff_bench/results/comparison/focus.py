@@ -11,7 +11,7 @@ from latentdiff.reporting.tables import Column, Table, format_value
 from latentdiff_bench.results import columns as col
 from latentdiff_bench.results.comparison.headline import headline_tables
 from latentdiff_bench.results.comparison.leaderboard import Field
-from latentdiff_bench.results.frames.keys import CELL, COUNTS, SETTING
+from latentdiff_bench.results.frames.keys import CELL, COUNTS, SETTING, ZERO
 from latentdiff_bench.results.frames.monte_carlo import holm
 from latentdiff_bench.results.frames.pooling import joint_log_ratio
 from latentdiff_bench.results.frames.rivals import among_rivals
@@ -28,7 +28,7 @@ def focus_tables(field: Field, method: str) -> dict[str, Table]:
         return {}
     title = f"{method_label(method)} ({field.protocol} protocol)"
     tables = headline_tables(field, method)
-    if ((ratios := published_ratios(field, method))["ratio"] > 0).any():
+    if (ratios := published_ratios(field, method))["ratio"].notna().any():
         heading = f"{title} against the best published figures"
         tables["published"] = _published_table(heading, field, method, ratios)
     if (data := _differences(field, method)).empty:
@@ -53,6 +53,7 @@ def published_ratios(field: Field, method: str) -> pd.DataFrame:
     summary = field.frames.summary
     own = as_rows(summary[summary["paper"] & (summary["method"] == method)], ["cell", *COUNTS[1:]])
     ratios = own.merge(best_published(), on=[*CELL, "metric"])
+    ratios = ratios[~(ratios["mean"] <= ZERO)]  # an exact answer has no place among ratios
     return ratios.assign(
         ratio=ratios["mean"] / ratios["published"], ratio_mcse=ratios["mcse"] / ratios["published"]
     )
@@ -60,7 +61,7 @@ def published_ratios(field: Field, method: str) -> pd.DataFrame:
 
 def mean_ratio(field: Field, ratios: pd.DataFrame) -> tuple[float, float]:
     """The geometric mean of ``published_ratios``, and its Monte Carlo error."""
-    known = ratios[ratios["ratio"] > 0]
+    known = ratios.dropna(subset="ratio")
     figures = known.assign(rival="", log_ratio=np.log(known["ratio"]))
     log = joint_log_ratio(field.frames.samples, figures)
     return math.exp(log["mean"]), math.exp(log["mean"]) * log["mcse"]

@@ -209,10 +209,11 @@ class Evidence:
         self, method: str, measure: Callable[[pd.DataFrame], float], least: float
     ) -> list[Check]:
         """The median over a cell's replicates of a measure of each trace exceeds ``least``."""
-        keys = ["experiment", *CELL, "method"]
-        traces = self.run.traces.merge(self.cells(method)[keys].drop_duplicates())
+        sources = self.fits.loc[self.fits["method"] == method, ["experiment", "design", "method"]]
         checks = []
-        for _, cell in traces.groupby(keys):
+        for _, cell in self.run.traces.merge(sources.drop_duplicates()).groupby(
+            ["experiment", *CELL]
+        ):
             values = [measure(trace) for _, trace in cell.groupby(["seed", "replicate"])]
             median = float(pd.Series(values).dropna().median())
             if not math.isnan(median):

@@ -22,6 +22,7 @@ _DESIGNS = {
     "unequal": "unequal groups",
     "no_difference": "no difference",
     "heavy_tails": "heavy tails",
+    "scaling": "edges and factors of fixed size",
     "random": "a random model",
     "xia": "Xia's networks",
     "rescaled": "rescaled variables",

@@ -21,6 +21,6 @@ def run(
                 for index in range(settings["replicates"])
             ]
         # Measuring memory repeats a fit, which would double the cost of random models.
-        if truth and "seconds" in fits[0] and "seconds" in fits[-1]:
-            fits[0] |= jobs.memory(0, 0, fits[0])
+        if truth and "seconds" in fits[0]:
+            fits[0] = jobs.memory(0, 0, fits[0]) | fits[0]
     write_record(output, {"fits": fits})

@@ -63,7 +63,10 @@ class Simulations:
         )
         if "seconds" not in second:
             row["message"] = f"The fit for its list failed: {second['message']}"
-        return row | {name: second.get(name) for name, entry in METRICS.items() if entry.of_lists}
+        of_lists = {
+            name for name, entry in METRICS.items() if entry.of_lists
+        } - self._metrics.keys()
+        return row | {name: second.get(name) for name in of_lists}
 
     def memory(self, model: int, index: int, fitted: Row, guard: Guard | None = None) -> Row:
         """The peak memory of a fit that has been made, and whose row is ``fitted``."""
@@ -71,7 +74,8 @@ class Simulations:
         sample = at.sample("replicate", index)
         for form in self._forms:
             getattr(sample, form)  # which draws it, outside the measurement
-        return trial.measure_memory(self._method, fitted, sample, at.context("fitting", index))
+        context = at.context("fitting", index)
+        return trial.measure_memory(self._method, fitted, sample, context, guard)
 
     def _simulation(self, index: int) -> "_Simulation":
         model, files = self._settings["models"][index], self._settings["files"]

@@ -46,7 +46,7 @@ def run(settings: Row, folder: Path, manifest_path: Path, work: Path) -> None:
     # Some kinds of experiment add labels: the case, the effect, a random model's traits.
     present = {key: None for row in rows for key in row}
     optional = [key for key in present if key in columns.OPTIONAL or key.startswith("trait_")]
-    metrics = (*METRICS, *config.get("own_metrics", ()))
+    metrics = dict.fromkeys([*METRICS, *config.get("own_metrics", ())])
     headers = {
         "replicates.csv.gz": (*columns.BEFORE_METRICS, *metrics, *columns.AFTER_METRICS, *optional),
         "traces.csv.gz": columns.TRACES,

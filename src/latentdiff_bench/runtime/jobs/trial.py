@@ -35,9 +35,6 @@ _OF_SOFTWARE = (
 """These warnings are about code, and cast no doubt on an estimate."""
 _MESSAGE_LENGTH = 2000
 """Room for several warnings, and no room for a method that prints its matrices."""
-_PATIENCE = 10
-"""A fit that is repeated for its memory may take this many times its CPU time, and this many
-seconds more. That allows for a busy machine, and ends a copy that waits for a thread it lacks."""
 
 Row = dict[str, Any]
 """Some of the columns of one fit's row, by name."""
@@ -152,16 +149,22 @@ def fit_and_score(
     return tuning | row | ({"message": _one_line(" ".join(notes))} if any(notes) else {})
 
 
-def measure_memory(method: Method, fitted: Row, sample: Sample, context: Context) -> Row:
-    """The peak memory of the fit whose row is ``fitted``, which a copy of this process repeats.
+def measure_memory(
+    method: Method, fitted: Row, sample: Sample, context: Context, guard: Guard | None = None
+) -> Row:
+    """The peak memory of the fit whose row is ``fitted``, or nothing if it cannot be repeated.
 
-    The sample must have been drawn, and this process must have fitted the method before. Call it
-    after the last fit that is timed, since a fork adds a few milliseconds to the next one.
+    Counting allocations takes time, so the fit is made again for it. The sample must have been
+    drawn, and this process must have fitted the method before.
     """
-    peak = peak_memory_mb(
-        lambda: method.fit(sample, fitted["parameters"], context),
-        patience=_PATIENCE * (fitted["seconds"] + 1),
-    )
+    guard = guard or Guard()
+    guard.announce(WHOLE)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            peak = peak_memory_mb(lambda: method.fit(sample, fitted["parameters"], context))
+    except Exception:  # the fit's own row has already told how it went
+        peak = None
+    guard.announce(None)
     return {"peak_memory_mb": peak}
 
 
