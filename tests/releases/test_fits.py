@@ -1,4 +1,4 @@
-"""What ``latentdiff fit`` wrote in version 0.2.0 opens whole, and can be written over."""
+"""What ``latentdiff fit`` wrote in each release opens whole, and can be written over."""
 
 import json
 import shutil
@@ -11,19 +11,17 @@ import pytest
 from latentdiff import DifferentialNetwork
 from latentdiff.cli import main
 
-RELEASE = Path(__file__).with_name("0.2.0")
-FITS = RELEASE / "fits"
-LINES = (FITS / "commands.txt").read_text().splitlines()
-COMMANDS = {line.split()[-1]: line.split() for line in LINES}
-ATTRIBUTES = json.loads((RELEASE / "attributes.json").read_text())["DifferentialNetwork"]
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/fits"))
+for_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
-def all_that_it_tells(model):
+def all_that_it_tells(model, release):
     """A model's documented attributes and answers, as plain values."""
-    rows = pd.read_csv(FITS / "study.csv").query("group != 'c'")
+    attributes = json.loads((release / "attributes.json").read_text())["DifferentialNetwork"]
+    rows = pd.read_csv(release / "fits/study.csv").query("group != 'c'")
     names = [step.name for step in model.steps_]
     covariates = rows[["age", "site"]].astype({"site": str}) if "covariates" in names else None
-    told = {name: getattr(model, name) for name in ATTRIBUTES} | {
+    told = {name: getattr(model, name) for name in attributes} | {
         "steps_": [[step.name, step.sentence, step.columns] for step in model.steps_],
         "discoveries": model.discoveries(fdr=0.1),
         "variable_tests": model.variable_tests(fdr=0.1),
@@ -44,13 +42,14 @@ def leaves(value, path=""):
     return {at: leaf for key, part in parts for at, leaf in leaves(part, f"{path}/{key}").items()}
 
 
+@for_each_release
 @pytest.mark.parametrize("name", ["adaptive", "two_stage", "several/b"])
-def test_a_model_tells_what_it_told_its_release_even_when_saved_again(name, tmp_path):
-    before = json.loads((FITS / name / "loaded.json").read_text(encoding="utf-8"))
-    model = DifferentialNetwork.load(FITS / name / "model.npz")
+def test_a_model_tells_what_it_told_its_release_even_when_saved_again(release, name, tmp_path):
+    before = json.loads((release / "fits" / name / "loaded.json").read_text(encoding="utf-8"))
+    model = DifferentialNetwork.load(release / "fits" / name / "model.npz")
     model.save(tmp_path / "again.npz")
     for loaded in (model, DifferentialNetwork.load(tmp_path / "again.npz")):
-        now = leaves(all_that_it_tells(loaded))
+        now = leaves(all_that_it_tells(loaded, release))
         for at, old in leaves(before).items():
             expected = pytest.approx(old, rel=1e-7, nan_ok=True) if isinstance(old, float) else old
             assert now[at] == expected, at
@@ -68,11 +67,14 @@ def assert_keeps_keys(new, old, path="summary"):
         assert_keeps_keys(new[0], old[0], f"{path}/0")
 
 
+@for_each_release
 @pytest.mark.parametrize("folder", ["adaptive", "several"])
 def test_the_same_command_replaces_a_result_and_keeps_its_keys_and_files(
-    folder, tmp_path, monkeypatch
+    release, folder, tmp_path, monkeypatch
 ):
-    monkeypatch.chdir(shutil.copytree(FITS, tmp_path / "fits"))
+    monkeypatch.chdir(shutil.copytree(release / "fits", tmp_path / "fits"))
+    commands = map(str.split, Path("commands.txt").read_text().splitlines())
+    (command,) = (words for words in commands if words[-1] == folder)
     out = Path(folder)
     old = json.loads((out / "summary.json").read_bytes())
     for name in old["files"]:
@@ -81,7 +83,7 @@ def test_the_same_command_replaces_a_result_and_keeps_its_keys_and_files(
             (out / name).write_text("stale")
     (out / "notes.txt").write_text("mine")
 
-    assert main([*COMMANDS[folder], "--overwrite", "--quiet"]) == 0
+    assert main([*command, "--overwrite", "--quiet"]) == 0
     assert_keeps_keys(json.loads((out / "summary.json").read_bytes()), old)
     assert [name for name in old["files"] if (out / name).read_bytes() == b"stale"] == []
     assert (out / "notes.txt").read_text() == "mine"

@@ -40,6 +40,7 @@ SMALLER = {
         "paper_grid(20)": "paper_grid(12)",
     },
 }
+SMALLER["0.3.0"] = SMALLER["0.2.0"]
 MANUALS = {release: (HERE / release / "examples.md").read_text("utf-8") for release in SMALLER}
 SIGNATURES = {
     release: json.loads((HERE / release / "signatures.json").read_text()) for release in SMALLER
@@ -51,10 +52,15 @@ def shown(pattern):
     return list(dict.fromkeys(re.findall(pattern, "\n".join(MANUALS.values()), re.MULTILINE)))
 
 
-@pytest.mark.parametrize("release", SMALLER)
+def script_of(release):
+    return "\n".join(re.findall(r"```python\n(.*?)```", MANUALS[release], re.DOTALL))
+
+
+# A script that several releases showed runs once.
+@pytest.mark.parametrize("release", {script_of(release): release for release in SMALLER}.values())
 def test_the_python_examples_run(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    script = "\n".join(re.findall(r"```python\n(.*?)```", MANUALS[release], re.DOTALL))
+    script = script_of(release)
     for original, smaller in SMALLER[release].items():
         assert original in script
         script = script.replace(original, smaller)
@@ -83,7 +89,6 @@ def test_documented_attributes_remain():
     cov, held_out = truth.sample(500, rng), truth.sample(500, rng)
     grid = TwoStageGrid((2,), (20,), (0.5,), (3,))
     things = {
-        "DifferentialNetwork": ld.DifferentialNetwork.load(HERE / "0.2.0/fits/adaptive/model.npz"),
         "Covariances": cov,
         "Estimate": ld.Estimate(truth.sparse, truth.low_rank),
         "PermutationTest": PermutationTest(0.5, {}, 1),
@@ -92,8 +97,11 @@ def test_documented_attributes_remain():
         "search_two_stage": search_two_stage(cov, held_out, grid, "curvature"),
         "fit_adaptive": ld.fit_adaptive(cov, held_out),
     }
-    for kind, names in json.loads((HERE / "0.2.0/attributes.json").read_text()).items():
-        assert [name for name in names if not hasattr(things[kind], name)] == [], kind
+    for path in HERE.glob("*/attributes.json"):
+        model = path.parent / "fits/adaptive/model.npz"
+        things["DifferentialNetwork"] = ld.DifferentialNetwork.load(model)
+        for kind, names in json.loads(path.read_text()).items():
+            assert [name for name in names if not hasattr(things[kind], name)] == [], (path, kind)
 
 
 def test_errors_are_caught_as_before():
@@ -105,7 +113,8 @@ def test_a_command_line_still_parses(command, line):
     parser = argparse.ArgumentParser(allow_abbrev=False)
     {"fit": fit_command, "bench": launch}[command].add_arguments(parser)
     arguments = parser.parse_args(shlex.split(line))
-    assert command == "fit" or arguments.config in [*shipped_configs(), "mine.yaml", "table.yaml"]
+    readers_own = ["mine.yaml", "stress.yaml", "table.yaml"]
+    assert command == "fit" or arguments.config in [*shipped_configs(), *readers_own]
 
 
 @pytest.mark.parametrize("path", shown(r"--(?:configfile|profile) (\S+)"))

@@ -1,0 +1,2 @@
+def score(estimate, truth):
+    return abs(estimate.sparse - truth.sparse).max()
