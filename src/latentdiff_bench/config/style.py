@@ -88,4 +88,4 @@ def _takes_effect(key: str, value: str) -> bool:
             reason = str(error).removeprefix(f"Key {key}: ").rstrip(".")
             remedy = "Correct it." if value else 'A # begins a comment; write "#0173b2" in quotes.'
             raise InputError(f"{key} cannot be {value!r} ({reason}). {remedy}") from None
-        return key not in _KEPT_BY_THEME or mpl.rcParams[key] == _KEPT_BY_THEME[key]
+        return key not in _KEPT_BY_THEME or (key, _KEPT_BY_THEME[key]) in mpl.rcParams.items()
