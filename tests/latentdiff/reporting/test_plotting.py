@@ -33,3 +33,16 @@ def test_the_palette_keeps_flat_colours_and_log_axes_get_plain_labels():
     colours = set(map(tuple, pixels.reshape(-1, 3).tolist()))
     assert {(255, 255, 255), (0xF3, 0xF4, 0xF6), (0xD5, 0x5E, 0)} <= colours
     assert "1,000" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
+
+
+def test_a_style_lasts_until_the_figure_is_saved_but_for_what_the_theme_fixes(tmp_path):
+    style = {"text.usetex": "True", "text.parse_math": "True", "pdf.fonttype": "3"}
+    style |= {"savefig.bbox": "tight", "savefig.dpi": "100"}
+    with theme(style):
+        save_figure(drawn(), tmp_path / "a")
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert b"/MediaBox [ 0 0 216 144 ]" in pdf
+    assert Image.open(tmp_path / "a.png").size == (300, 200)
+    with theme():
+        assert mpl.rcParams["savefig.dpi"] == "figure"

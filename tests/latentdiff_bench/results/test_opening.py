@@ -14,12 +14,12 @@ from latentdiff_bench.methods.table import METHODS
 from latentdiff_bench.results import build
 from latentdiff_bench.results.colours import method_colour, method_marker, told_apart
 from latentdiff_bench.results.figures.catalogue import plots
-from latentdiff_bench.results.figures.ranking_plots import mean_curves
 from latentdiff_bench.results.names import labelled
 from latentdiff_bench.results.opening import opening
 from latentdiff_bench.results.situations.board import boards
 from latentdiff_bench.results.situations.tables import AREAS, ranking_tables
 from latentdiff_bench.results.stored_run import load_run
+from latentdiff_bench.results.trends import mean_curves
 
 FAIR = {"protocol": "fair"}
 NOISE = np.array([0.98, 1.0, 1.02, 1.0])

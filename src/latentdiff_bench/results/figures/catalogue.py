@@ -30,15 +30,15 @@ _PRINT = {
     **dict.fromkeys(("axes.labelsize", "axes.titlesize", "legend.fontsize"), "medium"),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), "medium"),
     **dict.fromkeys(("xtick.bottom", "ytick.left"), True),
-    **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 2),
     "font.size": 8,
-    "axes.titlepad": 4,
+    "axes.titlepad": 5,
     "figure.dpi": 160,
     "figure.figsize": (7, 5),
     "legend.columnspacing": 1.2,
     "legend.handletextpad": 0.5,
     "lines.linewidth": 1.1,
     "lines.markersize": 4.6,
+    "ytick.major.pad": 2,
 }
 
 

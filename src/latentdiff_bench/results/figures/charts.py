@@ -1,8 +1,8 @@
 """The three kinds of figure, which seaborn draws: ``lines``, ``dots`` and ``heatmap``.
 
 Each takes a frame of *points*: a row for each ``mean``, with its ``method`` and other keys, and the
-``Axis`` that measures it as ``axis``. The summary's ``lower`` and ``upper`` add an interval, and its
-counts say why a mean is missing. A point is hollow if the column ``hollow`` gives a reason.
+``Axis`` that measures it as ``axis``. The summary's ``lower`` and ``upper`` add an interval, and
+its counts say why a mean is missing. A point is hollow if the column ``hollow`` gives a reason.
 """
 
 import itertools
@@ -32,6 +32,8 @@ _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1),
 _FAILED, _PARTLY, _ABSENT = "All fits failed", "Some fits failed", "Not applicable"
 _SIGNS = {_FAILED: "x", _ABSENT: "_"}
 BLANK = "#f1f2f4"
+_PAGE = 6.5
+"""The inches of a page's height that the labels of a tall figure leave to its panels."""
 
 
 def lines(
@@ -57,17 +59,16 @@ def lines(
     points["line"] = places(points, ["method", *style, *unit])
     dashes = dict(zip(sorted(set(points["style"])), itertools.cycle(_DASHES)))
     thick = mpl.rcParams["lines.linewidth"] * (0.6 if unit or bold else 1)
-    grid = Grid(points, layout, 10.5 * em(), 1.5 * em(), (3.6 if layout.apart else 2.5) * em())
-    grid.height = np.clip(0.75 * grid.width, 12 * em(), 22 * em())
+    # Between two panels there may be a label and numbers, numbers alone, or nothing.
+    gap = 5 if "metric" in layout.column else 3.6 if layout.apart else 2.5
+    grid = Grid(points, layout, 9.2 * em(), 1.5 * em(), gap * em())
+    grid.height = max(min(0.75 * grid.width, 22 * em(), _PAGE / grid.lines), 12 * em())
     for axes, part in grid:
         if joined and numeric:
             _join(axes, part.sort_values("along"), dashes, thick, band=not marks)
         if marks:
             _mark(axes, part, "along", "mean", marks)
-    # A missing mean gets a sign above its panel, where it cannot be read as a value.
-    stacked = max(_sign_absent(axes, part, "x") for axes, part in grid)
-    for axes, _ in grid:
-        axes.set_title("", pad=mpl.rcParams["axes.titlepad"] + stacked)
+        grid.lifts[axes] = _sign_absent(axes, part, "x")
     grid.scale("y", "axis", "mean")
     if numeric:
         grid.scale("x", "x_axis", "along", own_ticks=x in cell_keys(points))
@@ -92,7 +93,8 @@ def dots(
     empty = points["mean"].isna().groupby(row).transform("all")
     worded = empty & (points["absent"].groupby(row).transform("nunique") == 1)
     points["words"], points["absent"] = points["absent"][worded], points["absent"].mask(worded)
-    names, margin, tallest = row_names(points, y, 0.42 * layout.inches)
+    share = 0.42 if places(points, layout.column).nunique() < 4 else 0.34
+    names, margin, tallest = row_names(points, y, share * layout.inches)
     grid = Grid(points, layout, 8.5 * em(), margin, 1.2 * em())
     grid.height = max(
         len(names) * (max(tallest, 0.5 * marks * slots * em()) + 0.3 * em()), 5 * em()
@@ -131,7 +133,7 @@ def heatmap(points: pd.DataFrame, x: str, y: str, layout: Layout, colours: Any =
     spare = layout.inches - 0.5 - cell * columns * places(points, layout.column).nunique()
     names, margin, tallest = row_names(points, [y], max(spare, 0.25 * layout.inches))
     grid = Grid(points, layout, max(cell * columns, 7 * em()), margin, em())
-    squarish = min(0.9 * grid.width / columns, 3 * em(), 16 * em() / rows)
+    squarish = min(max(0.9 * grid.width / columns, 7 * em() / rows), 3 * em(), 16 * em() / rows)
     grid.height = rows * max(tallest + 0.3 * em(), squarish)
     roomy, bar = grid.width > cell * columns - 0.01, None
     if points["mean"].notna().any():
@@ -195,6 +197,7 @@ def _join(axes: Axes, part: pd.DataFrame, dashes: dict, thick: float, band: bool
     roles = {"x": "along", "y": "mean", "hue": "method", "style": "style", "units": "line"}
     palette = {method: method_colour(method) for method in part["method"]}
     look = {"palette": palette, "dashes": dashes, "legend": False, "estimator": None}
+    look |= {"clip_on": False, "in_layout": False}
     for bold, own in part.dropna(subset="mean").groupby("bold"):
         _seaborn().lineplot(own, **roles, **look, linewidth=thick * (2.5 if bold else 1), ax=axes)
     for (method, _), own in part.groupby(["method", "line"]) if band else ():
@@ -219,7 +222,7 @@ def _mark(axes: Axes, part: pd.DataFrame, x: str, y: str, marks: float) -> None:
 
 
 def _sign_absent(axes: Axes, part: pd.DataFrame, side: str) -> float:
-    """Stack signs beyond the panel, opposite that axis, and return the points that they take."""
+    """Stack signs beyond the panel, where they cannot be read as values. Return their height."""
     absent, step = part.dropna(subset="absent"), mpl.rcParams["lines.markersize"] + 1.5
     levels = step * (absent.groupby("along").cumcount() + 1)
     edge = axes.get_xaxis_transform() if side == "x" else axes.get_yaxis_transform()

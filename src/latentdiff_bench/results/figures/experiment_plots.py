@@ -43,8 +43,8 @@ _TRAITS = {
     "samples": ("n_over_d", Axis("Samples per variable", "log")),
 }
 _TAILS = {
-    "sparse_error_ratio": Axis("Sparse error / best", "log", includes=(1,)),
-    "total_error_ratio": Axis("Total error / best", "log", includes=(1,)),
+    "sparse_error_ratio": Axis("Sparse error / best, 90th percentile", "log", includes=(1,)),
+    "total_error_ratio": Axis("Total error / best, 90th percentile", "log", includes=(1,)),
 }
 _LISTS = {
     "mostly_false": Axis("Mostly false lists", bounds=SHARE),
@@ -64,7 +64,8 @@ def errors(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     if varied(points, ["test"]):
         caption += f" A row has tests {listing(map(str, sorted({*points['test']})))}, from the top."
     draw = partial(dots, points, rows, _by_metric(panels, panels), within=["test"], marks=0.85)
-    return paged("errors", caption, draw, panels, 6)
+    # Four lines of panels fit a page only if each has few rows.
+    return paged("errors", caption, draw, panels, 6 if keys.places(points, rows).max() < 8 else 3)
 
 
 def sweeps(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
@@ -112,9 +113,13 @@ def recovery(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
         f"The shares of estimates with the true rank and with the true inertia: {INTERVALS}. The "
         f"paper finds both recovered to the left of the dashed line.{throughout(points)}"
     )
-    panels = _others(points, "n")
+    # The tests of a single method share a panel, as in the paper.
+    style = [] if varied(points, ["method"]) else varied(points, ["test"])
+    panels = _others(points, "n", *style)
     layout = _by_metric(panels, guide=lambda axes, _: axes.axvline(RECOVERY_RATE, **guides.LINE))
-    return paged("recovery", caption, partial(lines, points, "rate", layout), panels, 6)
+    return paged(
+        "recovery", caption, partial(lines, points, "rate", layout, style=style), panels, 6
+    )
 
 
 def traces(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
@@ -149,7 +154,7 @@ def stress(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
         mean=fits["sparse_error_ratio"].clip(upper=_CEILING).mask(failed),
         failed=failed,
         hollow=fits["mostly_false"].map({1: "A mostly false list of edges"}),
-        axis=_TAILS["sparse_error_ratio"],
+        axis=Axis("Sparse error / best", "log", includes=(1,)),
     )
     caption = f"Sparse error over the best, with a point for each model. {note}"
     parts, plots, layout = [], [], Layout(column=["method"])

@@ -1,4 +1,4 @@
-"""References to draw beneath the points. Each function returns a ``Guide`` for a chart."""
+"""Lines and bands to read the points against. Each function returns a ``Layout.guide``."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from latentdiff.reporting.plotting import MUTED
+from latentdiff.reporting.plotting import INK
 from latentdiff_bench.results.figures.panels import Guide
 
-LINE: dict[str, Any] = {"color": MUTED, "linewidth": 0.8, "linestyle": "--", "zorder": 1.8}
+LINE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": "--", "zorder": 2.5}
 
 
 def level(metric: str, value: float, label: str | None = None) -> Guide:

@@ -33,7 +33,7 @@ class Layout:
     row: Keys = ()
     column: Keys = ()
     apart: Keys = ()
-    """Panels that have the same ``Axis`` share its limits, unless they differ in these keys."""
+    """Panels with the same ``Axis`` share its limits, unless it measures means and these differ."""
     width: float | None = None
     """In inches. The default is the style's."""
     guide: Guide | None = None
@@ -59,8 +59,11 @@ class Grid:
         self.width = max(room / across - gap, 0.3)
         """Of a panel. It is a cautious figure, for choosing ticks and wrapping labels."""
         self.height = self.width
+        self.lifts: dict[Axes, float] = {}
+        """The points above a panel that its title must leave free."""
         self._free = margin if across == 1 else gap + 2 * em()
         lines = (rows * folds + columns // across).rank(method="dense").astype(int) - 1
+        self.lines = lines.nunique()
         self._parts: dict[Any, pd.DataFrame] = dict(iter(points.groupby([lines, columns % across])))
         # A blank label keeps seaborn from writing its own.
         blank: dict[str, Any] = {"xlabel": " ", "ylabel": " "}
@@ -73,8 +76,8 @@ class Grid:
         """Give that side of each panel the ``Axis`` in the column ``asked``, to show ``values``."""
         sharing: dict[object, list[tuple[int, int]]] = {}
         for at, part in self._parts.items():
-            first = part.iloc[0]
-            sharing.setdefault((first[asked], title(first, self.layout.apart)), []).append(at)
+            apart = title(part.iloc[0], self.layout.apart) if values == "mean" else ""
+            sharing.setdefault((part[asked].iloc[0], apart), []).append(at)
         labels = {}
         for members in sharing.values():
             points = pd.concat(self._parts[at] for at in members)
@@ -118,7 +121,7 @@ class Grid:
         for axes in self._axes.values():
             _set_ticks(axes, "x", {k + 0.5: names[k] for k in range(0, len(names), stride)}, **look)
             axes.set_xlim(0, len(names))
-            axes.tick_params(axis="x", bottom=False, top=False, pad=4 if look else 2)
+            axes.tick_params(axis="x", bottom=False, top=False, pad=4 if look else 3)
             axes.grid(False, axis="x")
         self._label("x", dict.fromkeys(self._axes, label))
 
@@ -128,8 +131,9 @@ class Grid:
         titles = {at: title(part.iloc[0], keys) for at, part in self._parts.items()}
         for (line, column), axes in self._axes.items():
             if titles[line, column] != titles.get((line - 1, column)):
-                words = wrapped(titles[line, column], self.width + em(), "axes.titlesize")
-                axes.title.set(text=words, parse_math=True)
+                words = wrapped(titles[line, column], self.width + 0.3 * em(), "axes.titlesize")
+                lift = max(self.lifts.get(a, 0) for (i, _), a in self._axes.items() if i == line)
+                axes.set_title(words, pad=mpl.rcParams["axes.titlepad"] + lift, parse_math=True)
             if self.layout.guide:
                 self.layout.guide(axes, self._parts[line, column])
                 guides |= {
@@ -151,6 +155,7 @@ class Grid:
             reach[at] += self._overhang(axes, self.width, self.height)
         (left, _, right, _), (_, down, _, up) = reach.max(axis=0).T, reach.max(axis=1).T
         right[:-1] = np.maximum(right[:-1], em())
+        down[:-1] += em() / 2
         width = max((inches - left.sum() - right.sum()) / len(left), 0.1)
         lefts = np.cumsum(left + width + right) - width - right
         depths = np.cumsum(up + self.height + down) - down

@@ -65,7 +65,8 @@ def points_of(
 
 def ordered(points: pd.DataFrame, key: str, values: Sequence[str]) -> pd.DataFrame:
     """The points that have one of these values of the key, which charts then show in this order."""
-    return points[points[key].isin(values)].astype({key: pd.CategoricalDtype(list(values))})
+    points = points[points[key].isin(values)]
+    return points.assign(**{key: pd.Categorical(list(points[key]), list(values))})
 
 
 def throughout(points: pd.DataFrame) -> str:

@@ -135,8 +135,8 @@ def against_paper(run: StoredRun) -> list[Plot]:
     points = points.assign(mean=card["ratio"], place=place, axis=card["metric"].map(axes))
     band = guides.band(dict.fromkeys(ERRORS, near), f"Within {TOLERANCE:.0%}")
     caption = f"Our {len(card)} errors over the published ones. Left of the band, ours are smaller."
-    layout = Layout(column=["metric"], guide=band)
-    return [Plot("ratios", caption, partial(dots, points, ["method"], layout, within=["place"]))]
+    draw = partial(dots, points, ["method"], Layout(column=["metric"], guide=band), marks=0.7)
+    return [Plot("ratios", caption, partial(draw, within=["place"]))]
 
 
 def against_best_published(field: Field, method: str) -> list[Plot]:
@@ -174,7 +174,8 @@ def costs(run: StoredRun, field: Field) -> list[Plot]:
     points = points.assign(metric=ERROR, x_axis=Axis("Seconds", "log"), axis=axis)
     caption = (
         "Total error relative to the best method of each cell, against the seconds for tuning and "
-        "one fit. Both are geometric means over an experiment's cells, and lower left is better."
+        "one fit. Both are geometric means over an experiment's cells, and lower left is better. "
+        "A method with no estimate is not drawn."
     )
     panels = varied(points, ["experiment"])
     layout = Layout((), panels, panels, guide=guides.level(ERROR, 1))
@@ -184,12 +185,13 @@ def costs(run: StoredRun, field: Field) -> list[Plot]:
 
 
 def edge_tests(run: StoredRun) -> list[Plot]:
-    if (tested := verdicts.situations(run).dropna(subset=FDP)).empty:
+    if (tested := verdicts.situations(run)).empty or tested[FDP].isna().all():
         return []
     points = tested[["situation", "cell", "method"]].merge(run.frames.summary)
-    points = ordered(points, "method", methods_of(run)).dropna(subset="mean")
+    points = ordered(points, "method", methods_of(run))
+    points = points[points["mean"].notna() | (points["failed"] > 0)]
     levels = points["metric"].map({at_level("fdp", level): level for level in LEVELS})
-    rates = points.drop(columns=["lower", "upper"]).assign(level=levels).dropna(subset="level")
+    rates = points.assign(level=levels, lower=np.nan, upper=np.nan).dropna(subset=["level", "mean"])
     rates["x_axis"], rates["axis"] = (
         _share("Nominal rate", includes=(0,)),
         _share("Realised rate", "root"),
@@ -205,7 +207,7 @@ def edge_tests(run: StoredRun) -> list[Plot]:
     caption = f"Each situation at a nominal level of {NOMINAL:g}: {INTERVALS}."
     layout = Layout(column=["metric"], guide=guides.band(verdicts.GOALS, "Goal"))
     draw = partial(dots, points, ["situation"], layout, marks=0.7)
-    return plots + paged("situations", caption, draw, ["situation"], 32)
+    return plots + paged("situations", caption, draw, ["situation"], 27)
 
 
 def rankings(run: StoredRun, board: Board) -> list[Plot]:

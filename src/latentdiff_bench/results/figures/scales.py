@@ -85,9 +85,10 @@ class Scale:
         elif self.name == "symlog" or (self.name == "log" and high > _WIDE * low):
             least = self.options.get("linthresh", low)
             powers = np.arange(np.floor(np.log10(least)), np.log10(max(high, -low)) + 1)
-            steps = [((1, 2, 5), 1), ((1, 3), 1), *(((1,), k) for k in range(1, len(powers)))]
-            for digits, stride in steps:
-                ticks = np.outer(10 ** powers[powers % stride == 0], digits).ravel()
+            sparse = [powers[first::k] for k in range(1, len(powers)) for first in (0, 1, 2)]
+            steps = [((1, 2, 5), powers), ((1, 3), powers), *(((1,), some) for some in sparse)]
+            for digits, exponents in steps:
+                ticks = np.outer(10**exponents, digits).ravel()
                 ticks = ticks[ticks >= least]
                 yield np.concatenate([-ticks[::-1], [0], ticks])
         for bins in (6, 5, 4, 3, 2, 1):
@@ -100,7 +101,7 @@ def numerals(values: ArrayLike) -> list[str]:
     numbers = np.asarray(values, float) + 0.0  # Adding zero turns −0 into 0.
     parts = [f"{number:.9e}".split("e") for number in numbers]
     powers = [(f"{float(digits):g}", int(power)) for digits, power in parts]
-    if all(-4 < power < 5 for _, power in powers) or any(len(digits) > 4 for digits, _ in powers):
+    if all(-5 < power < 5 for _, power in powers) or any(len(digits) > 4 for digits, _ in powers):
         return [f"{number:,.10g}".replace("-", "−") for number in numbers]
     factors = {"1": "", "-1": "-"}
     return [

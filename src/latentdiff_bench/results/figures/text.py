@@ -36,10 +36,10 @@ def height_of(text: str, size: str) -> float:
 
 
 def wrapped(label: str, inches: float, size: str = "font.size") -> str:
-    """The label in lines no wider than that. A key and its value stay on one line if they can."""
+    """The label in lines no wider than that. It avoids a break in brackets or around " = "."""
     source = "".join(map(_mathtext, pieces_of(label)))
     lines = [""]
-    for phrase in re.findall(rf"(?:{_LETTER})+(?: = (?:{_LETTER})+)?", source):
+    for phrase in re.findall(rf"(?:\([^()$]*\)| = |{_LETTER})+", source):
         parts = [f" {phrase}"]
         if width_of(phrase, size) > inches:
             parts = re.findall(rf" ?(?:{_LETTER})+", parts[0])
