@@ -22,7 +22,9 @@ def documented(thing):
     }
 
 
-@pytest.mark.parametrize("package", ["latentdiff", "latentdiff.inference", "latentdiff_baselines"])
+@pytest.mark.parametrize(
+    "package", ["latentdiff", "latentdiff.inference", "latentdiff_baselines", "latentdiff_bench"]
+)
 def test_the_list_has_exactly_what_a_package_exports(package):
     section = PAGE.split(f"## `{package}`\n")[1].split("\n## ")[0]
     listed = re.findall(r"^::: \S+\.(\w+)$", section, re.MULTILINE)

@@ -1,11 +1,13 @@
 """Follow each tutorial as it is written.
 
-A block whose first line is ``# name.ext`` is saved as that file, other ``sh`` and ``python`` blocks
-are run, and each line of a ``text`` block must be in what the block before it printed.
+A block whose first line is the comment ``name.ext`` is saved as that file, other ``sh`` and
+``python`` blocks are run, and each line of a ``text`` block must be in what the block before it
+printed. A saved manuscript must compile.
 """
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -39,7 +41,7 @@ def test_a_tutorial_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
 
     names, printed, shown = {}, "", 0
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if file := re.match(r"# (\w+\.\w+)\n", block):
+        if file := re.match(r"[#%] (\w+\.\w+)\n", block):
             Path(file[1]).write_text(block, encoding="utf-8")
         elif language == "sh":
             printed = shell(block)
@@ -50,6 +52,8 @@ def test_a_tutorial_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
             assert [line for line in block.splitlines() if line not in printed] == [], printed
             shown += 1
     assert shown
+    if Path("paper.tex").exists() and shutil.which("pdflatex"):
+        assert "Overfull" not in shell("pdflatex -interaction=nonstopmode -halt-on-error paper")
 
     named = re.findall(r"`((?:results|cancer)/[\w/-]+\.[\w.]+)`", text)
     assert named and [path for path in named if not Path(path).is_file()] == []

@@ -1,6 +1,6 @@
 """The tables of one experiment. Its kind names those that it gets, among ``TABLES``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import pandas as pd
@@ -10,6 +10,7 @@ from latentdiff_bench.results import columns as col
 from latentdiff_bench.results.details import details_table
 from latentdiff_bench.results.frames.frames import Frames
 from latentdiff_bench.results.frames.keys import COUNTS
+from latentdiff_bench.results.frames.rivals import competes
 from latentdiff_bench.results.means_table import chosen_table, marked, means_table
 from latentdiff_bench.results.names import (
     ERRORS,
@@ -69,14 +70,23 @@ def _errors_by_criterion(run: StoredRun, experiment: StoredExperiment) -> Tables
     return tables
 
 
-def _of_metrics(
-    suffix: str, title: str, metrics: Sequence[str], brackets: str = "sd"
-) -> Callable[[StoredRun, StoredExperiment], Tables]:
-    def tables(run: StoredRun, experiment: StoredExperiment) -> Tables:
-        rows = marked(run.summary_of(experiment, metrics), run.frames)
-        return {suffix: _as_in_the_paper(experiment, title, rows, brackets=brackets)}
+def _errors_of_parts(run: StoredRun, experiment: StoredExperiment) -> Tables:
+    rows = marked(run.summary_of(experiment, list(RATES)), run.frames)
+    return {"errors": _as_in_the_paper(experiment, "errors", rows)}
 
-    return tables
+
+def _seconds(run: StoredRun, experiment: StoredExperiment) -> Tables:
+    """With no rivals to compare, the table of details says all that this one would."""
+    if sum(map(competes, experiment.methods)) < 2:
+        return {}
+    rows = marked(run.summary_of(experiment, ["seconds"]), run.frames)
+    return {"seconds": _as_in_the_paper(experiment, "seconds a fit", rows)}
+
+
+def _recovery(run: StoredRun, experiment: StoredExperiment) -> Tables:
+    rows = marked(run.summary_of(experiment, ["rank_correct", "inertia_correct"]), run.frames)
+    title = "recovery of rank and inertia"
+    return {"recovery": _as_in_the_paper(experiment, title, rows, brackets="")}
 
 
 def _as_in_the_paper(
@@ -141,11 +151,9 @@ def _lines(run: StoredRun, experiment: StoredExperiment) -> Tables:
 TABLES: dict[str, Callable[[StoredRun, StoredExperiment], Tables]] = {
     "errors": _errors,
     "errors_by_criterion": _errors_by_criterion,
-    "errors_of_parts": _of_metrics("errors", "errors", list(RATES)),
-    "seconds": _of_metrics("seconds", "seconds a fit", ["seconds"]),
-    "recovery": _of_metrics(
-        "recovery", "recovery of rank and inertia", ["rank_correct", "inertia_correct"], brackets=""
-    ),
+    "errors_of_parts": _errors_of_parts,
+    "seconds": _seconds,
+    "recovery": _recovery,
     "own_metrics": _own_metrics,
     "details": lambda run, experiment: {"details": details_table(run, experiment)},
     "lines": _lines,

@@ -161,15 +161,15 @@ def _focus(entrants: Field, method: str) -> Chapter:
     tables = focus_tables(entrants, method)
     findings = [headline_sentence(tables["headline"].data, method)] if "headline" in tables else []
     if "losses" in tables and (lost := tables["losses"].data["yardstick"].sum()):
-        findings.append(f"It loses {counted(lost, 'comparison')} with a yardstick.")
+        findings.append(f"It loses {counted(lost, 'comparison')} with methods that are no rivals.")
     if "published" in tables:
         findings.append(tables["published"].notes[0])
     return Chapter(
         focus_stem(method, entrants.protocol),
         f"{method_label(method)} against its rivals ({entrants.protocol} protocol)",
         "The method against each rival, on the same samples, and then against the best figure "
-        "that the paper gives for each cell. A yardstick is no rival: a loss to one is shown, and "
-        "a win is not counted.",
+        "that the paper gives for each cell. A yardstick or an unsound test is no rival: a loss "
+        "to one is shown, and a win is not counted.",
         tables,
         " ".join(findings),
     )

@@ -137,6 +137,11 @@ def test_an_unsound_test_is_no_rival_anywhere_and_fisher_z_alone_gives_no_lead(s
     assert set(found["losses"].data["rival"]) == {"xia_test_pca"}
 
 
+def test_one_rival_makes_no_pair(synthetic):
+    rows = synthetic.fits("mine", [1.0, 1.1]) + synthetic.fits("xia_test_pca", [9.0, 9.5])
+    assert "pairs" not in leaderboard_tables(Field.of(load_run(synthetic.write(rows)), "published"))
+
+
 def test_a_rival_with_a_failed_fit_is_the_best_rival_only_by_beating_the_method(synthetic):
     def rival(errors):
         rows = synthetic.fits("mine", [2.0, 2.1, 2.0, 2.1]) + synthetic.fits("l1_min", [3.0] * 4)

@@ -109,8 +109,10 @@ def head_to_head(field: Field) -> pd.DataFrame:
     pair, order = ["method", "rival"], [method for method in field.methods if competes(method)]
     index = [(first, second) for k, first in enumerate(order) for second in order[k + 1 :]]
     table = pd.DataFrame(index, columns=pair, dtype=str).set_index(pair)
-    table["cells"] = field.frames.contrasts("total_error").groupby(pair).size()
-    table = table.dropna().astype(int)
+    cells = field.frames.contrasts("total_error").groupby(pair).size().rename("cells")
+    table = table.join(cells).dropna().astype(int)
+    if table.empty:
+        return table
     for metric in ERRORS:
         pairs = field.frames.contrasts(metric)
         table = _with(table, f"{metric}_ratio", geometric(pairs, pair))
