@@ -56,16 +56,16 @@ KINDS = {
     ),
     "rates": Kind(
         description=(
-            "The true model stays fixed and n varies. If the rates of the theory are sharp, each "
-            "error rises along a straight line."
+            "Each true model stays fixed as n grows. An error that falls as 1/√n has the slope −½ "
+            "on logarithmic axes."
         ),
         truth_seed=0,
-        question="Do the errors fall as the theory says?",
+        question="How fast do the errors fall as n grows?",
         answer="rates",
         in_situations=False,
         paper_parts=("rates",),
-        tables=("lines", "errors_of_parts", "own_metrics"),
-        figures=("rates", "sweeps"),
+        tables=("convergence", "lines", "errors_of_parts", "own_metrics"),
+        figures=("convergence", "collapse", "growth", "rates", "sweeps"),
     ),
     "rank": Kind(
         description=(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from latentdiff.reporting.tables import Column, Row, Table
 from latentdiff_bench.results import columns as col
+from latentdiff_bench.results.convergence.tables import convergence_tables
 from latentdiff_bench.results.details import details_table
 from latentdiff_bench.results.frames.frames import Frames
 from latentdiff_bench.results.frames.keys import COUNTS
@@ -21,7 +22,7 @@ from latentdiff_bench.results.names import (
     metrics_label,
     values_label,
 )
-from latentdiff_bench.results.rates import RATES, rate_lines
+from latentdiff_bench.results.paper.lines import RATES, rate_lines
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun, as_rows
 from latentdiff_bench.results.stress.tables import stress_tables
 from latentdiff_bench.results.sweeps import settings_of, unpacked, varying
@@ -138,7 +139,7 @@ def _lines(run: StoredRun, experiment: StoredExperiment) -> Tables:
         col.titled(experiment, "fitted lines"),
         lines,
         [*columns, Column("R²", "r_squared")],
-        ["Least squares through the mean errors. R² needs three values of n."],
+        ["Least squares through the mean errors. R² is high for most curves, and judges no rate."],
         Column("Series", heading),
         caption="Lines fitted to the errors against the rates of the theory "
         + col.source(experiment)
@@ -156,6 +157,7 @@ TABLES: dict[str, Callable[[StoredRun, StoredExperiment], Tables]] = {
     "recovery": _recovery,
     "own_metrics": _own_metrics,
     "details": lambda run, experiment: {"details": details_table(run, experiment)},
+    "convergence": convergence_tables,
     "lines": _lines,
     "stress": stress_tables,
 }

@@ -11,6 +11,7 @@ import pandas as pd
 
 from latentdiff_bench.kinds import Kind
 from latentdiff_bench.methods.table import METHODS
+from latentdiff_bench.results.convergence.tables import convergence_sentences
 from latentdiff_bench.results.figures.plot import Plot
 from latentdiff_bench.results.frames.keys import CELL
 from latentdiff_bench.results.frames.monte_carlo import margin
@@ -18,11 +19,11 @@ from latentdiff_bench.results.frames.rivals import BY_TRUTH
 from latentdiff_bench.results.names import ERRORS, counted, listing, method_label
 from latentdiff_bench.results.paper.claims import judge
 from latentdiff_bench.results.paper.evidence import OURS
+from latentdiff_bench.results.paper.lines import SERIES
 from latentdiff_bench.results.paper.scorecard import TOLERANCE, VERDICTS, scorecard
-from latentdiff_bench.results.rates import SERIES, rate_lines
 from latentdiff_bench.results.situations.board import ERROR, boards
-from latentdiff_bench.results.situations.sentences import answer, cautions
-from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
+from latentdiff_bench.results.situations.sentences import answer, cautions, lead
+from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun, ordered_methods
 from latentdiff_bench.results.wording import between, some
 
 PICTURE = "opening-picture"
@@ -48,8 +49,10 @@ def opening(run: StoredRun, plots: Mapping[str, Sequence[Plot]]) -> Opening:
         question = "Do the paper's results reproduce?"
         return Opening(question, _reproduction(run, card), notes, "scorecard")
     cells, kind = run.cells_of(first), first.kind
-    if kind.answer and (sentences := ANSWERS[kind.answer](cells.dropna(subset=ERROR))):
-        return Opening(kind.question, sentences, _failures(cells), first.stem)
+    if kind.answer and (sentences := ANSWERS[kind.answer](run, first)):
+        return Opening(
+            kind.question, sentences, [*_failures(cells), *_tuned_once(cells)], first.stem
+        )
     # A kind whose own question cannot be answered still has errors to compare.
     question = Kind.question if kind.answer else kind.question
     for board in boards(run).values():
@@ -80,7 +83,8 @@ def _reproduction(run: StoredRun, card: pd.DataFrame) -> list[str]:
     sentences.append(
         f"Of {counted(len(claims), 'claim')} that the paper makes in words, the run upholds "
         f"{counts['holds']} in full, {counts['holds in part']} in part and "
-        f"{counts['does not hold']} not at all."
+        f"{counts['does not hold']} not at all"
+        + (f", and cannot decide {counts['undecided']}." if counts["undecided"] else ".")
     )
     fallen = [f"“{t.rstrip('.')}”" for t in claims["text"][claims["verdict"] == "does not hold"]]
     return [*sentences, f"Not upheld: {some(fallen, 'claim', 2)}."] if fallen else sentences
@@ -110,26 +114,29 @@ def _failures(cells: pd.DataFrame) -> list[str]:
     )
 
 
-def _rates(cells: pd.DataFrame) -> list[str]:
-    lines = rate_lines(cells).dropna(subset="r_squared")
-    if lines.empty:
+def _tuned_once(cells: pd.DataFrame) -> list[str]:
+    if not ((cells["parameters"] > 0) & (cells["tunings"] == 1)).any():
         return []
-    methods = listing(map(method_label, ordered_methods(lines["method"])))
-    return [
-        f"Of {counted(len(lines), 'line')} fitted to the mean errors of {methods}, "
-        f"{(lines['slope'] > 0).sum()} fall as n grows.",
-        f"The theory's rate explains {between(lines['r_squared'], '{:.1%}'.format)} of the "
-        "variation along a line.",
-    ]
+    return ["Some methods were tuned only once a cell, and other tuning samples could change this."]
 
 
-def _rank(cells: pd.DataFrame) -> list[str]:
+def _rates(run: StoredRun, experiment: StoredExperiment) -> list[str]:
+    """The best method, if there are rivals, and then the verdicts."""
+    verdicts = convergence_sentences(run, experiment)
+    found = (lead(board) for board in boards(run).values() if experiment.name in board.experiments)
+    return [*filter(None, found), *verdicts] if verdicts else []
+
+
+def _rank(run: StoredRun, experiment: StoredExperiment) -> list[str]:
+    cells = run.cells_of(experiment).dropna(subset=ERROR)
     sizes, sentences = cells.groupby(SERIES)["n"], []
     for end, pick in (("smallest", "min"), ("largest", "max")):
-        shares = cells[cells["n"] == sizes.transform(pick)].groupby("method", sort=False)
+        shares = cells[cells["n"] == sizes.transform(pick)].groupby(
+            ["method", "criterion"], sort=False
+        )
         parts = [
-            f"{between(own, '{:.0%}'.format)} of a cell's fits by {method_label(str(method))}"
-            for method, own in shares["rank_correct"]
+            f"{between(own, '{:.0%}'.format)} of a cell's fits by {method_label(*arm)}"
+            for arm, own in shares["rank_correct"]
         ]
         if parts:
             sentences.append(
@@ -138,7 +145,8 @@ def _rank(cells: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _criteria(cells: pd.DataFrame) -> list[str]:
+def _criteria(run: StoredRun, experiment: StoredExperiment) -> list[str]:
+    cells = run.cells_of(experiment)
     cells = cells[(cells[ERROR] > 0) & (cells["criterion"] != BY_TRUTH)]
     errors = cells.groupby([*CELL, "method"], sort=False)[ERROR]
     spread = (errors.max() / errors.min())[errors.size() > 1].groupby("method", sort=False)
@@ -153,4 +161,4 @@ def _criteria(cells: pd.DataFrame) -> list[str]:
 
 
 ANSWERS = {"rates": _rates, "rank": _rank, "criteria": _criteria}
-"""Each takes an experiment's cells, and gives no sentence if they cannot answer its question."""
+"""Each gives no sentence if the experiment cannot answer the question of its kind."""

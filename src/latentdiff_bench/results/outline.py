@@ -12,6 +12,7 @@ from latentdiff_bench.results.comparison.focus import focus_tables
 from latentdiff_bench.results.comparison.headline import headline_sentence
 from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.comparison.leaderboard_tables import leaderboard_tables
+from latentdiff_bench.results.convergence.tables import convergence_sentences
 from latentdiff_bench.results.edge_tests.tables import edge_test_tables
 from latentdiff_bench.results.experiments import experiment_tables
 from latentdiff_bench.results.fates import status_table
@@ -37,6 +38,7 @@ _LONG = {
     "best_rival",
     "worst",
     "seconds",
+    "lines",
     "situations",
 }
 _MOST_ROWS = 45
@@ -136,6 +138,7 @@ def _claims(run: StoredRun, protocol: str) -> Chapter:
     tables = claims_tables(run, protocol)
     counts = Counter(tables["verdicts"].data["verdict"] if tables else ())
     words = {"holds": "upheld", "holds in part": "upheld in part", "does not hold": "not upheld"}
+    words["undecided"] = "undecided"
     found = ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key])
     return Chapter(
         f"claims-{protocol}",
@@ -201,8 +204,14 @@ def _experiment(run: StoredRun, experiment: StoredExperiment) -> Chapter:
         f"Experiment: {label_of(experiment.name)}",
         " ".join(sentences),
         tables,
-        stress_sentence(tables, run.focus) if "reliability" in tables else "",
+        _finding(run, experiment, tables),
     )
+
+
+def _finding(run: StoredRun, experiment: StoredExperiment, tables: dict[str, Table]) -> str:
+    if "reliability" in tables:
+        return stress_sentence(tables, run.focus)
+    return " ".join(convergence_sentences(run, experiment)[:1]) if "verdicts" in tables else ""
 
 
 def _of_cells(cells: pd.DataFrame, experiment: StoredExperiment) -> list[str]:

@@ -10,7 +10,7 @@ from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.comparison.leaderboard_tables import leaderboard_tables
 from latentdiff_bench.results.experiments import experiment_tables
 from latentdiff_bench.results.fates import status_table
-from latentdiff_bench.results.rates import fit_line
+from latentdiff_bench.results.paper.lines import fit_line
 from latentdiff_bench.results.stored_run import load_run
 
 

@@ -10,6 +10,7 @@ from latentdiff.reporting.markup import Markup, Piece
 from latentdiff_bench.results import trends
 from latentdiff_bench.results.colours import method_colour
 from latentdiff_bench.results.columns import lists_note
+from latentdiff_bench.results.convergence import theorem
 from latentdiff_bench.results.edge_tests.verdicts import FDP, NOMINAL
 from latentdiff_bench.results.figures import guides, keys
 from latentdiff_bench.results.figures.charts import dots, lines
@@ -27,7 +28,7 @@ from latentdiff_bench.results.figures.scales import POSITIVE, SHARE, Axis, spans
 from latentdiff_bench.results.frames.keys import EMPTY
 from latentdiff_bench.results.frames.rivals import competes
 from latentdiff_bench.results.names import ERRORS, file_name, listing, metric_label, metrics_label
-from latentdiff_bench.results.rates import RATES, RECOVERY_RATE, fit_line, rate
+from latentdiff_bench.results.paper.lines import RATES, RECOVERY_RATE, fit_line, rate
 from latentdiff_bench.results.run_files import STRENGTH
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
 from latentdiff_bench.results.stress.models import judged_fits
@@ -36,6 +37,7 @@ _RATE_AXES = {
     "sparse_error": Axis(Markup(Piece(RATES["sparse_error"], r"$(d\,\log d\,/\,n)^{1/2}$"))),
     "low_rank_error": Axis(Markup(Piece(RATES["low_rank_error"], r"$(rd\,/\,n)^{1/2}$"))),
 }
+_BOUND_AXIS = Axis(Markup(Piece(theorem.BOUND, r"$((s\,\log d + 2rd)\,/\,\min\,n)^{1/2}$")), "log")
 _CEILING = 20
 """Larger ratios are drawn here, so that one of them does not flatten all the rest."""
 _TRAITS = {
@@ -87,6 +89,42 @@ def sizes(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     """The chief metrics against n, where it has three values or more."""
     points = _chief(run, experiment, experiment.kind.metrics)
     return _against(points[_counts(points, "n") > 2], "n", "by_n")
+
+
+def convergence(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
+    """Each error against n on logarithmic axes, where 1/√n is a straight line."""
+    guide = guides.power_law(-0.5, "Slope −½")
+    return _on_log_axes(points_of(run, experiment, ERRORS, "log"), "n", "convergence", guide, 2)
+
+
+def growth(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
+    """Each error against d and against r, at the largest n that has three values of them."""
+    points, plots = points_of(run, experiment, ERRORS, "log"), []
+    for key in ("d", "r"):
+        known = points[points[key] > 0]
+        if len(known := known[_counts(known, key) > 2] if len(known) else known):
+            plots += _on_log_axes(known[known["n"] == known["n"].max()], key, f"by_{key}", None, 3)
+    return plots
+
+
+def collapse(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
+    """The errors of all cells against the paper's bound, with a panel for each method."""
+    points = points_of(run, experiment, ERRORS, "log")
+    points["bound"] = theorem.bound(points, run.frames.summary)
+    if (points := points.dropna(subset="bound"))["bound"].nunique() < 3:
+        return []
+    points, plots = points.assign(x_axis=_BOUND_AXIS), []
+    arms = varied(points, ["method", "criterion"])
+    layout = Layout(column=arms, guide=guides.power_law(1, "The bound", (1, 1)))
+    for metric in ERRORS:
+        own = points[points["metric"] == metric]
+        caption = (
+            f"{metric_label(metric)} of every cell against the rate of the paper's Theorem 1: "
+            f"{INTERVALS}. If the curves collapse, the points lie along one line of slope 1."
+        )
+        draw = partial(lines, own, "bound", layout, joined=False, marks=0.7)
+        plots += paged(f"collapse-{metric.removesuffix('_error')}", caption, draw, arms, 12)
+    return plots
 
 
 def rates(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
@@ -179,7 +217,19 @@ def stress(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
 
 
 FIGURES: dict[str, Callable[[StoredRun, StoredExperiment], list[Plot]]] = {
-    each.__name__: each for each in (errors, sweeps, sizes, rates, recovery, traces, stress)
+    each.__name__: each
+    for each in (
+        errors,
+        sweeps,
+        sizes,
+        convergence,
+        growth,
+        collapse,
+        rates,
+        recovery,
+        traces,
+        stress,
+    )
 }
 
 
@@ -226,6 +276,37 @@ def _against(
     )
     draw = partial(lines, points, key, layout)
     return paged(suffix, caption + throughout(points), draw, panels, most, copy)
+
+
+def _on_log_axes(
+    points: pd.DataFrame, key: str, suffix: str, guide: Guide | None, least: int
+) -> list[Plot]:
+    """The series with at least that many values of the key. Criteria are told apart by dashes.
+
+    With one other key, or none, the errors share a figure. With more, each has its own, which has
+    a column for the first key, a row for the second, and a page for the rest.
+    """
+    points = points[_counts(points, key) >= least].assign(x_axis=Axis(keys.key_label(key), "log"))
+    if points.empty:
+        return []
+    style, others = varied(points, ["criterion"]), _others(points, key, "criterion")
+    if len(others) < 2:
+        parts = [(suffix, points, _by_metric(others, guide=guide), others, 4)]
+    else:
+        layout, pages = Layout(others[1:2], others[:1], guide=guide), others[2:]
+        parts = [
+            (f"{suffix}-{metric.removesuffix('_error')}", own, layout, pages, 1)
+            for metric in ERRORS
+            if len(own := points[points["metric"] == metric])
+        ]
+    plots = []
+    for name, own, layout, pages, most in parts:
+        start = (
+            f"{metrics_label(own['metric'].unique())} against {keys.key_label(key)}: {INTERVALS}."
+        )
+        draw = partial(lines, own, key, layout, style=style, marks=0.8)
+        plots += paged(name, lambda page, start=start: start + throughout(page), draw, pages, most)
+    return plots
 
 
 def _fitted_lines(axes: Axes, points: pd.DataFrame) -> None:

@@ -35,14 +35,23 @@ class Plot:
 
 
 def paged(
-    suffix: str, caption: str, draw: partial[Figure], keys: Keys, most: int, copy: str = ""
+    suffix: str,
+    caption: str | Callable[[pd.DataFrame], str],
+    draw: partial[Figure],
+    keys: Keys,
+    most: int,
+    copy: str = "",
 ) -> list[Plot]:
-    """``draw`` for every ``most`` values of the keys, so that each figure fits a printed page."""
+    """``draw`` for every ``most`` values of the keys, so that each figure fits a printed page.
+
+    A ``caption`` that is a function is given each page's points.
+    """
     (points, *others), plots = draw.args, []
     for number, (_, page) in enumerate(points.groupby(places(points, keys) // most), start=1):
         end = f"-{number}" if number > 1 else ""
         part = partial(draw.func, page, *others, **draw.keywords)
-        plots.append(Plot(suffix + end, caption, part, copy + end if copy else ""))
+        words = caption(page) if callable(caption) else caption
+        plots.append(Plot(suffix + end, words, part, copy + end if copy else ""))
     return plots
 
 

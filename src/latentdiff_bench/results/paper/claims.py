@@ -6,24 +6,28 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from latentdiff.reporting.tables import Column, Table, format_value
+from latentdiff.reporting.tables import Cell, Column, Table, format_value
 from latentdiff_bench.results import columns as col
+from latentdiff_bench.results.frames.keys import ZERO
 from latentdiff_bench.results.paper.evidence import (
     COMPARABLE,
     CONSISTENT,
     LINEAR,
     OURS,
+    OVERSHOOT,
+    STEADY,
     Check,
     Evidence,
-    linearity,
     overshoot,
+    steadiness,
 )
-from latentdiff_bench.results.rates import RATES, RECOVERY_RATE
+from latentdiff_bench.results.paper.lines import RATES, RECOVERY_RATE
 from latentdiff_bench.results.stored_run import StoredRun
 
 M1, M2, M3, M4 = RIVALS = ("l1_min", "l1_quadratic", "latent_glasso", "latent_altgd")
 _RANDOM = "two_stage_random"
 _STYLES = {"holds": "bold good", "holds in part": "bold", "does not hold": "bold bad"}
+_STYLES["undecided"] = "muted"
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,12 @@ class Rule:
 
 _LOWER = Rule("Ratio", "lower beyond Monte Carlo error")
 _NEAR = Rule(
-    "Ratio", f"from {1 / COMPARABLE:g} to {COMPARABLE:g}", lambda value: abs(math.log(value))
+    "Ratio",
+    f"from {1 / COMPARABLE:g} to {COMPARABLE:g}",
+    lambda value: abs(math.log(max(value, ZERO))),
 )
 _AT_MOST = Rule("Ratio", f"at most {COMPARABLE:g}")
-_LINE = Rule("R²", f"at least {LINEAR:g}", lambda value: -value)
+_LINE = Rule("Exponent at the largest n", f"falls as 1/√n, on a line with R² of {LINEAR:g}")
 _SHARE = Rule("Share", f"at least {CONSISTENT:g}", lambda value: -value)
 
 
@@ -193,15 +199,15 @@ CLAIMS = (
         "linear_convergence",
         "initialization",
         "From Algorithm 1, the error settles at a nearly linear rate.",
-        Rule("Median R²", f"over {LINEAR:g}", lambda value: -value),
-        lambda e: e.traces(OURS, linearity, LINEAR),
+        Rule("Median of late over early pace", f"over {STEADY:g}", lambda value: -value),
+        lambda e: e.traces(OURS, steadiness, STEADY),
     ),
     Claim(
         "random_start_diverges",
         "initialization",
         "From a random start, the error grows before it falls.",
-        Rule("Median of peak over first error", "over 1", lambda value: -value),
-        lambda e: e.traces(_RANDOM, overshoot, 1),
+        Rule("Median of peak over first error", f"over {OVERSHOOT:g}", lambda value: -value),
+        lambda e: e.traces(_RANDOM, overshoot, OVERSHOOT),
     ),
     Claim(
         "wins_when_dense",
@@ -231,19 +237,30 @@ def judge(run: StoredRun, protocol: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         )
         if not checks:
             continue
-        passed = sum(check.passed for check in checks)
-        share = passed / len(checks)
-        verdict = list(_STYLES)[0 if share >= claim.needed else 1 if share >= 0.5 else 2]
+        passed, verdict = sum(check.passed is True for check in checks), _verdict(claim, checks)
         said = _evidence(claim.rule, checks)
         verdicts.append(
             (claim.name, claim.experiment, claim.text, verdict, passed, len(checks), said)
         )
-        rows += [(claim.name, check.subject, check.value, int(check.passed)) for check in checks]
+        rows += [(claim.name, check.subject, check.value, check.passed) for check in checks]
     columns = ["claim", "experiment", "text", "verdict", "passed", "checks", "evidence"]
     return (
         pd.DataFrame(verdicts, columns=columns),
-        pd.DataFrame(rows, columns=["claim", "subject", "value", "passed"]),
+        pd.DataFrame(rows, columns=["claim", "subject", "value", "passed"]).astype(
+            {"passed": "Int64"}
+        ),
     )
+
+
+def _verdict(claim: Claim, checks: Sequence[Check]) -> str:
+    """A check that is undecided never counts as passed, and never condemns a claim."""
+    passed = sum(check.passed is True for check in checks) / len(checks)
+    failed = sum(check.passed is False for check in checks) / len(checks)
+    if passed >= claim.needed:
+        return "holds"
+    if passed >= 0.5:
+        return "holds in part"
+    return "does not hold" if failed > 0.5 else "undecided"
 
 
 def claims_tables(run: StoredRun, protocol: str) -> dict[str, Table]:
@@ -295,19 +312,22 @@ def _heading(evidence: Evidence) -> str:
 def _evidence(rule: Rule, checks: Sequence[Check]) -> str:
     valued = [check for check in checks if not math.isnan(check.value)]
     if not valued:
-        return "No check has a value: the fits failed."
+        return "No check has a value: the fits failed, or are too few."
     values = [check.value for check in valued]
     ends = dict.fromkeys(map(format_value, (min(values), max(values))))
     text = f"{rule.measure} {' to '.join(ends)} (to pass: {rule.passes})."
-    failed = [check for check in valued if not check.passed]
+    failed = [check for check in valued if check.passed is False]
+    if undecided := sum(check.passed is None for check in checks):
+        text += f" Undecided: {undecided}."
     if failed:
-        worst = max(failed, key=lambda check: rule.badness(max(check.value, 1e-300)))
+        worst = max(failed, key=lambda check: rule.badness(check.value))
         text += f" Worst: {worst.subject}."
     return text
 
 
 def _checks_table(title: str, checks: pd.DataFrame) -> Table:
-    outcome = Column("Outcome", "passed", {1: "passed", 0: "not passed"}, style={0: "bad"})
+    words, undecided = {1: "passed", 0: "not passed"}, Cell("undecided", "muted")
+    outcome = Column("Outcome", "passed", words, style={0: "bad"}, absent=lambda row: undecided)
     section = Column("Claim", "claim", {claim.name: claim.text for claim in CLAIMS})
     columns = [Column("Check", "subject"), Column("Value", "value"), outcome]
     return Table(title, checks, columns, section=section)

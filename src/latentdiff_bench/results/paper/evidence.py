@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from latentdiff_bench.results.convergence.exponents import exponents
+from latentdiff_bench.results.convergence.slopes import ROOT_N, UNDECIDED
 from latentdiff_bench.results.frames.frames import Frames
 from latentdiff_bench.results.frames.grouping import merged
 from latentdiff_bench.results.frames.keys import CELL, SAMPLES
@@ -20,16 +22,24 @@ from latentdiff_bench.results.names import (
     label_of,
     method_label,
     metric_label,
-    swept_label,
+    values_label,
 )
+from latentdiff_bench.results.paper.lines import RECOVERY_RATE, SERIES, rate, rate_lines
 from latentdiff_bench.results.paper.scorecard import published_figures
-from latentdiff_bench.results.rates import RECOVERY_RATE, fit_line, rate, rate_lines
 from latentdiff_bench.results.stored_run import StoredRun
+from latentdiff_bench.results.sweeps import unpacked
 
 COMPARABLE = 1.25
 """The paper calls errors comparable that differ by a factor of up to 1.20."""
 LINEAR = 0.9
+"""The R² of points that a reader would take for a line."""
 CONSISTENT = 0.9
+"""The share of right answers that counts as recovery."""
+STEADY, _SETTLED = 0.5, 30
+"""Steps that shrink geometrically do so as fast late as early. Those of 1/(k + c) or any slower
+curve cannot both keep half their early pace and shrink thirtyfold, whatever c is."""
+OVERSHOOT = 1.1
+"""A smaller rise of the error would not show on the paper's plots."""
 OURS = "two_stage"
 
 
@@ -37,7 +47,8 @@ OURS = "two_stage"
 class Check:
     subject: str
     value: float
-    passed: bool
+    passed: bool | None
+    """None where the run is too short or too noisy to say."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +102,12 @@ class Evidence:
         ]
 
     def comparable(self, rival: str, where: str) -> list[Check]:
-        """The two-stage method's error is within a factor ``COMPARABLE`` of the rival's."""
+        """The two-stage method never fails, and is within a factor ``COMPARABLE`` of the rival."""
         return [
-            Check(subject, ratio, 1 / COMPARABLE <= ratio <= COMPARABLE)
-            for subject, ratio, _ in self._contests(OURS, [rival], where, ERRORS)
+            Check(
+                subject, ratio, 1 / COMPARABLE <= ratio <= COMPARABLE and "failed" not in outcomes
+            )
+            for subject, ratio, outcomes in self._contests(OURS, [rival], where, ERRORS)
         ]
 
     def _contests(
@@ -127,18 +140,28 @@ class Evidence:
         ]
 
     def linear(self, metric: str) -> list[Check]:
-        """The two-stage method's error rises along a line, at three or more values of n."""
-        cells = self.cells(OURS)
+        """The two-stage method's error lies along a line, and falls as 1/√n at the largest n.
+
+        A line alone would not do, since an error that is stuck at a floor lies along one too.
+        """
+        summary, cells = self.frames.summary, self.cells(OURS)
+        rows = summary[(summary["method"] == OURS) & (summary["metric"] == metric)]
+        series = exponents(rows[_default(rows)].assign(bound=math.nan)).query("variable == 'n'")
         lines = rate_lines(cells[_default(cells)])
-        return [
-            Check(
-                f"{label_of(line.design)}, d = {line.d}, r = {line.r}{swept_label(line.swept)}, "
-                f"test {line.test}",
-                line.r_squared,
-                bool(line.slope > 0 and line.r_squared >= LINEAR),
+        lines = lines[(lines["metric"] == metric) & (lines["points"] > 2)]
+        checks = []
+        for line in lines.merge(series[[*SERIES, "verdict", "last_exponent"]], "left").itertuples():
+            keys = {"design": line.design, "d": line.d, "r": line.r, **unpacked(line.swept)}
+            straight = bool(line.r_squared >= LINEAR)
+            passed = straight and line.verdict == ROOT_N
+            checks.append(
+                Check(
+                    values_label(keys | {"test": line.test}),
+                    line.last_exponent,
+                    None if straight and line.verdict == UNDECIDED else passed,
+                )
             )
-            for line in lines[(lines["metric"] == metric) & (lines["points"] > 2)].itertuples()
-        ]
+        return checks
 
     def recovered(self, metric: str) -> list[Check]:
         """The share of right answers at a small enough rate, with a failed fit as a wrong one."""
@@ -222,20 +245,28 @@ class Evidence:
 
 
 def overshoot(trace: pd.DataFrame) -> float:
-    """The largest error over the first."""
-    return float(trace["total_error"].max() / trace["total_error"].iloc[0])
+    """The largest error over the first, or 1 if the error does not fall again."""
+    errors = trace["total_error"].to_numpy()
+    return float(errors.max() / errors[0]) if errors[-1] < errors.max() / OVERSHOOT else 1.0
 
 
-def linearity(trace: pd.DataFrame) -> float:
-    """R² of the log distance to the final error against the iteration.
+def steadiness(trace: pd.DataFrame) -> float:
+    """How fast the error's steps shrink in the second half of the descent, over the first half.
 
-    Iterates within 1% of the largest distance are left out: there the final error no longer
-    stands for the limit.
+    It is 1 at a linear rate, and 0 unless the steps shrink ``_SETTLED``-fold in all. Steps need no
+    guess at the limit. The distance to the last iterate would, and looks geometric on slow curves.
     """
-    gap = (trace["total_error"] - trace["total_error"].iloc[-1]).abs().to_numpy()
-    far = gap > 0.01 * gap.max()
-    slope, _, r_squared = fit_line(trace["iteration"].to_numpy(float)[far], np.log(gap[far]))
-    return 0.0 if slope > 0 else r_squared
+    iterations, errors = trace["iteration"].to_numpy(float), trace["total_error"].to_numpy()
+    changes = np.abs(np.diff(errors))
+    seen = changes > 1e-6 * errors[1:]  # errors are stored to eight digits
+    if seen.sum() < 3:
+        return math.nan
+    middles = ((iterations[1:] + iterations[:-1]) / 2)[seen]
+    logs = np.log((changes / np.diff(iterations))[seen])
+    first, half, last = np.interp(np.linspace(middles[0], middles[-1], 3), middles, logs)
+    if first - last < math.log(_SETTLED) or half >= first:
+        return 0.0
+    return float((half - last) / (first - half))
 
 
 def _default(cells: pd.DataFrame) -> pd.Series:

@@ -47,7 +47,7 @@ def answer(board: Board) -> list[str]:
     best = _best(board)
     if best is None:
         return _no_comparison(board)
-    sentences = [_lead(board, best)]
+    sentences = [lead(board)]
     if not _single(board):
         sentences.append(f"Of {_situations(board)}, it is {_record(board, best.method)}.")
     pairs = board.overall[1]
@@ -97,7 +97,10 @@ def _best(board: Board) -> Row | None:
     return next(rows.itertuples())
 
 
-def _lead(board: Board, best: Row) -> str:
+def lead(board: Board) -> str:
+    """Which method is the best, and by how much; nothing if there is no comparison."""
+    if (best := _best(board)) is None:
+        return ""
     table, pairs = board.overall
     most = "least" if board.metric == ERROR else "highest"
     text = f"{method_label(best.method)} has the {most} {measure(board)}"
