@@ -120,6 +120,11 @@ class Context:
     one fit. It raises DivergenceError for a setting that is to be passed over."""
     solved: dict[Any, Estimate] | None = None
     """Where searches on the same samples may keep their fits for one another."""
+    true_error: Callable[[Estimate], float] | None = None
+    """Scores an estimate, in the units of the samples, against the truth. It is set only while
+    tuning by the criterion ``truth``, and the search keeps it from the solver.
+
+    For the goal ``list`` it counts wrong pairs, and otherwise it is ‖Ŝ − S‖² + ‖R̂ − R‖²."""
 
     @property
     def partial(self) -> bool:

@@ -65,6 +65,7 @@ class StageTwo:
         max_iter: int = MAX_ITER,
         tol: float = TOL,
         keep_diagonal: bool = True,
+        halve_step: bool = False,
     ) -> None:
         if not isinstance(cov, Covariances):
             raise InputError(
@@ -73,9 +74,10 @@ class StageTwo:
             )
         check_integer("max_iter", max_iter)
         check_number("tol", tol)
-        if not isinstance(keep_diagonal, bool | np.bool_):
-            raise InputError(f"keep_diagonal must be True or False; got {keep_diagonal!r}.")
-        self.keep_diagonal = bool(keep_diagonal)
+        for name, flag in (("keep_diagonal", keep_diagonal), ("halve_step", halve_step)):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(f"{name} must be True or False; got {flag!r}.")
+        self.keep_diagonal, self._halve_step = bool(keep_diagonal), bool(halve_step)
         self._relative = isinstance(step, str) and step == "curvature"
         if not self._relative:
             check_number("step, unless it is 'curvature',", step)
@@ -145,6 +147,7 @@ class StageTwo:
             tol=self._tol,
             relative=self._relative,
             keep_diagonal=self.keep_diagonal,
+            halve_step=self._halve_step,
         )
         objective = kernels.evaluate(problem, work)
         return problem, work, Progress(0, self._step, objective, False, Limits(0, 0, 0.0))

@@ -25,6 +25,7 @@ def fit_two_stage(
     tol: float = TOL,
     record: bool = False,
     keep_diagonal: bool = True,
+    halve_step: bool = False,
 ) -> Estimate:
     """Estimate Δ = S + UΛUᵀ by Algorithms 1 and 2 of Na, Kolar and Koyejo (2021).
 
@@ -57,6 +58,9 @@ def fit_two_stage(
     keep_diagonal
         If False, S loses its d free diagonal entries, and the diagonal competes with the pairs
         for the other s − d.
+    halve_step
+        Whether a rise of the objective halves the steps. Otherwise a rise at iteration k divides
+        them by k, as in the authors' code, so that one late rise all but ends the descent.
 
     Raises
     ------
@@ -65,7 +69,7 @@ def fit_two_stage(
     DivergenceError
         If the objective overflows, or ends above both 0 and twice its value at the start.
     """
-    stage_two = StageTwo(cov, step, max_iter, tol, keep_diagonal)
+    stage_two = StageTwo(cov, step, max_iter, tol, keep_diagonal, halve_step)
     check_integer("rank", rank, high=cov.d)
     limits = limits_of(cov.d, n_nonzero, row_fraction, incoherence)
     if start is None:

@@ -44,6 +44,7 @@ class Problem(NamedTuple):
     tol: float
     relative: bool  # whether tol shrinks with an objective of size below 1
     keep_diagonal: bool
+    halve_step: bool
 
 
 class Work(NamedTuple):
@@ -302,7 +303,7 @@ def advance(problem: Problem, work: Work, progress: Progress, until: int) -> Pro
                 u[a, j] = moved[a, j]
         previous, objective = objective, evaluate(problem, work)
         if objective > previous:
-            step /= iteration
+            step /= 2 if problem.halve_step else iteration
         tol = problem.tol * (min(1.0, abs(objective)) if problem.relative else 1.0)
         converged = change <= tol * (norm if norm > 0 else 1.0) and u_change <= tol
     return Progress(iteration, step, objective, converged, Limits(pairs, row, beta))

@@ -80,9 +80,9 @@ def models_of(experiment: Experiment) -> dict[int, Cell]:
 
 
 def arms_of(run: Run, experiment: Experiment) -> list[tuple[str, str]]:
-    """Each method with each of the experiment's criteria that it takes."""
+    """Each method with each criterion under which it runs in the experiment."""
     return [
         (method, criterion)
-        for method, criterion in product(experiment["methods"], experiment["criteria"])
-        if criterion in run.methods[method].criteria
+        for method in experiment["methods"]
+        for criterion in run.methods[method].criteria_among(experiment["criteria"])
     ]

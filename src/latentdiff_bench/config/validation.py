@@ -75,15 +75,20 @@ def _check_names(run: Run, experiment: Experiment, designs: list[str], methods: 
         for name in experiment[key]:
             if name not in known:
                 raise InputError(f"{key}: {name!r} is unknown. {choose_from(name, known)}")
-    taken = {method: run.methods[method].criteria for method in experiment["methods"]}
+    if "truth" in experiment["criteria"] and kind_of(experiment).goal != "estimate":
+        raise InputError(
+            f"criteria: truth tunes the error of an estimate, which kind {experiment['kind']} does "
+            "not judge. Remove it, or use kind errors."
+        )
+    taken = {method: run.methods[method].offered for method in experiment["methods"]}
     criteria = dict.fromkeys(criterion for some in taken.values() for criterion in some)
     for name in experiment["criteria"]:
-        if name not in criteria:
+        if name not in criteria and name != "truth":
             raise InputError(
                 f"criteria: no method here takes {name!r}. {choose_from(name, criteria)}"
             )
     for method, some in taken.items():
-        if not set(some) & set(experiment["criteria"]):
+        if not run.methods[method].criteria_among(experiment["criteria"]):
             raise InputError(f"criteria: {method} takes none. Add one of: {', '.join(some)}.")
 
 

@@ -1,7 +1,7 @@
 """What a method's file declares about the method, as ``ENTRY = MethodEntry(...)``."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,8 +37,9 @@ OWN_CRITERIA = (
     "aic_frobenius",
     "bic_max",
     "bic_frobenius",
+    "truth",
 )
-"""Those that need nothing but the estimate, and so can tune a user's method."""
+"""Those that need nothing of a method but its estimate, and so can tune a user's."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class MethodEntry:
     """Tables show the methods by this number, from the lowest."""
     cost: Cost = Cost()
     criteria: tuple[str, ...] = ("quadratic",)
-    """The tuning criteria that it takes."""
+    """The tuning criteria that it takes, with its usual one first. See ``offered`` for truth."""
     grid_keys: Mapping[str, Range] = field(default_factory=dict)
     """The tuning parameters that a config may set."""
     tuned: bool = True
@@ -106,6 +107,22 @@ class MethodEntry:
     def selects(self) -> bool:
         """Whether it has parameters by which its list of edges can be tuned."""
         return bool(self.grid_keys) and not self.tests_only
+
+    @property
+    def offered(self) -> tuple[str, ...]:
+        """Its criteria, with ``truth`` exactly if the suite's search chooses its parameters."""
+        held_out = tuple(name for name in self.criteria if name != "truth")
+        return (*held_out, "truth") if self.selects else held_out
+
+    def criteria_among(self, asked: Sequence[str]) -> list[str]:
+        """The criteria under which it runs in an experiment that asks for these.
+
+        Where ``truth`` is asked for and cannot tune it, it runs once as usual, for comparison.
+        """
+        taken = [name for name in asked if name in self.offered]
+        if not taken and "truth" in asked:
+            return [self.criteria[0]]
+        return taken
 
     def obstacle(self, method: str, n_x: float, n_y: float, d: int) -> str | None:
         """The reason why the method of this name cannot run at this size, or None if it can."""

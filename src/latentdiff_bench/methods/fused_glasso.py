@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from latentdiff.core.covariances import Covariances
@@ -11,7 +10,7 @@ from latentdiff_baselines.fused_glasso import fit_fused_glasso
 from latentdiff_bench.contract import Context, Parameters, Sample
 from latentdiff_bench.methods.entry import FLAG, POSITIVE, Cost, MethodEntry
 from latentdiff_bench.tuning.grids import entry_noise, flag_axis, penalty_axis
-from latentdiff_bench.tuning.protocol import ROUGH_ADMM, Tunable
+from latentdiff_bench.tuning.protocol import ROUGH_ADMM, Tunable, stopped_by
 from latentdiff_bench.tuning.search import Axis
 
 ENTRY = MethodEntry(
@@ -79,6 +78,6 @@ _METHOD = Tunable(
     starts=2,  # the loss has one valley where each S_g is sparse, and one where only S is
     diagonal="fuse_diagonal",
     path="fusion_penalty",
-    rough_solve=partial(_solve, **ROUGH_ADMM),
+    rough_solve=stopped_by(ROUGH_ADMM, _solve),
 )
 tune, fit = _METHOD.tune, _METHOD.fit

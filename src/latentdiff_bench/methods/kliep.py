@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,9 @@ from latentdiff_baselines._solvers.refit import refit
 from latentdiff_baselines.kliep import fit_kliep, kliep_loss
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
 from latentdiff_bench.methods.entry import FLAG, POSITIVE, Cost, MethodEntry
+from latentdiff_bench.tuning.accuracy import Stopping
 from latentdiff_bench.tuning.grids import entry_noise, package_path, penalty_axis
-from latentdiff_bench.tuning.protocol import Tunable, penalizes_diagonal
+from latentdiff_bench.tuning.protocol import Tunable, penalizes_diagonal, stopped_by
 from latentdiff_bench.tuning.search import Axis
 
 ENTRY = MethodEntry(
@@ -79,7 +79,7 @@ _METHOD = Tunable(
     _fair,
     warm=True,
     diagonal="penalize_diagonal",
-    rough_solve=partial(_solve, tol=1e-3, max_iter=300),
+    rough_solve=stopped_by(Stopping(1e-3, 300), _solve),
     path="penalty",
     likelihood=lambda delta, train, validation: kliep_loss(delta, *validation.rows, _swaps(train)),
 )

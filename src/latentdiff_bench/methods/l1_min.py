@@ -2,6 +2,7 @@
 
 from latentdiff_baselines.l1_min import fit_l1_min
 from latentdiff_bench.methods.entry import FLAG, POSITIVE, Cost, MethodEntry
+from latentdiff_bench.tuning.accuracy import Stopping
 from latentdiff_bench.tuning.grids import fair_penalty, package_path
 from latentdiff_bench.tuning.protocol import penalized
 
@@ -18,7 +19,7 @@ ENTRY = MethodEntry(
 
 # 3% of the bound is far below the grid's step of 19%. A fit that needs more iterations is mostly
 # at the edge of feasibility, where the validation loss is poor.
-_ROUGH = {"tol": 0.03, "max_iter": 600}
+_ROUGH = Stopping(0.03, 600, of_noise=True)
 _METHOD = penalized(
     fit_l1_min, published=package_path, fair=fair_penalty, warm=True, rough=_ROUGH, path="penalty"
 )

@@ -2,6 +2,7 @@
 
 from latentdiff_baselines.l1_quadratic import fit_l1_quadratic
 from latentdiff_bench.methods.entry import FLAG, POSITIVE, Cost, MethodEntry
+from latentdiff_bench.tuning.accuracy import Stopping
 from latentdiff_bench.tuning.grids import fair_penalty, package_path
 from latentdiff_bench.tuning.protocol import penalized
 
@@ -16,7 +17,7 @@ ENTRY = MethodEntry(
     grid_keys={"penalty": POSITIVE, "penalize_diagonal": FLAG},
 )
 
-_ROUGH = {"tol": 1e-4, "max_iter": 300}  # past 120 iterations they are ADMM's, of which few suffice
+_ROUGH = Stopping(1e-4, 300)  # past 120 iterations they are ADMM's, of which few suffice
 _METHOD = penalized(
     fit_l1_quadratic,
     published=package_path,

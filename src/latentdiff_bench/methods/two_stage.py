@@ -10,10 +10,11 @@ import numpy as np
 from latentdiff.core.covariances import Covariances
 from latentdiff.core.estimate import Estimate
 from latentdiff.two_stage import Factors, fit_two_stage
-from latentdiff.two_stage.descent import MAX_ITER, PAPER_STEP
+from latentdiff.two_stage.descent import MAX_ITER
 from latentdiff.two_stage.search import TwoStageGrid, best_point, paper_grid
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
 from latentdiff_bench.methods.entry import COUNT, FLAG, POSITIVE, Cost, MethodEntry, Range
+from latentdiff_bench.tuning.accuracy import noise_share
 from latentdiff_bench.tuning.grids import (
     RANK_STARTS,
     counts_up_to,
@@ -43,6 +44,10 @@ ENTRY = MethodEntry(
     records=True,
 )
 
+_TOL_TIMES_N = 1e-4
+"""The tolerance bounds a squared change, and the squared statistical error falls as 1/n. On
+development models this left up to 6% of the error to go, and ten times as much left up to 30%."""
+
 
 def starting_from(start: Factors | None) -> Tunable:
     """The method with Stage II setting out from ``start``, or from Stage I if that is None."""
@@ -60,11 +65,10 @@ def starting_from(start: Factors | None) -> Tunable:
             int(parameters["n_nonzero"]),
             parameters["row_fraction"],
             parameters["incoherence"],
-            step="curvature" if is_fair(context) else PAPER_STEP,
             start=start,
-            max_iter=_search_iterations(sample.cov.d) if rough else MAX_ITER,
             record=context.record,
             keep_diagonal=bool(parameters.get("keep_diagonal", True)),
+            **(_fair_descent(sample.cov, rough) if is_fair(context) else {}),
         )
 
     return Tunable(
@@ -78,12 +82,19 @@ def starting_from(start: Factors | None) -> Tunable:
     )
 
 
-def _search_iterations(d: int) -> int:
-    """The limit at a point of the fair search: the solver's own up to d = 39, and 500 from 85.
+def _fair_descent(cov: Covariances, rough: bool) -> dict[str, Any]:
+    """How Stage II steps and stops under ``fair``, in the search if ``rough``.
 
-    Under strong factors nearly every point would creep on to the solver's limit, for minutes.
+    The search has the solver's own limit up to d = 39, and 500 iterations from d = 85. Under strong
+    factors nearly every point would creep on to the solver's limit, for minutes.
     """
-    return min(max(3 * 10**8 // d**3, 500), MAX_ITER)
+    # The descent converges linearly, so the iterations that it needs grow as log n.
+    multiple = 1 - math.log(noise_share(cov))
+    max_iter = round(multiple * MAX_ITER)
+    if rough:
+        max_iter = min(round(multiple * max(3 * 10**8 // cov.d**3, 500)), MAX_ITER)
+    tol = _TOL_TIMES_N / min(cov.n_x, cov.n_y)
+    return {"step": "curvature", "halve_step": True, "tol": tol, "max_iter": max_iter}
 
 
 def _published(train: Covariances) -> list[Axis]:
@@ -131,10 +142,34 @@ def tune(train: Sample, validation: Sample, context: Context) -> Choice:
 
 def tune_from(start: Factors | None, train: Sample, validation: Sample, context: Context) -> Choice:
     method, context = starting_from(start), replace(context, record=False)
-    if is_fair(context) or context.goal == "list" or "keep_diagonal" in context.grid:
-        return method.tune(train, validation, context)
+    by_held_out_loss = context.criterion != "truth" and context.goal != "list"
+    if is_fair(context) or not by_held_out_loss or "keep_diagonal" in context.grid:
+        choice = method.tune(train, validation, context)
+        if is_fair(context) and context.goal == "list" and "n_nonzero" not in context.grid:
+            return _with_exact_count(method, choice, train, validation, context)
+        return choice
     # The same choice as method.tune, but points share their work, and hopeless ones are cut short.
     axes = method.axes(train, context)
     values: dict[str, Any] = {axis.name: axis.values for axis in axes}
     best = best_point(train.cov, validation.cov, TwoStageGrid(**values), start)
     return choice_on(axes, asdict(best))
+
+
+def _with_exact_count(
+    method: Tunable, choice: Choice, train: Sample, validation: Sample, context: Context
+) -> Choice:
+    """Go on from a choice in steps down to one edge, with the other parameters held.
+
+    The list has as many edges as ``n_nonzero`` allows. On the fair axis alone, whose steps are
+    19%, it could seldom be exactly right.
+    """
+    d, chosen = train.cov.d, int(choice.parameters["n_nonzero"])
+    edges = (chosen - d) // 2
+    stride = 2 ** (edges // 16).bit_length()  # the power of 2 that is near half a step of 19%
+    counts = Axis("n_nonzero", tuple(range(d, d * d + 1, 2)), (edges,), stride, (d, d * d))
+    axes = [
+        counts if name == counts.name else Axis(name, (value,))
+        for name, value in choice.parameters.items()
+    ]
+    finer = replace(method, fair=lambda cov: axes).tune(train, validation, replace(context, grid={}))
+    return replace(choice, parameters=finer.parameters)

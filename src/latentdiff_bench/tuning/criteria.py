@@ -10,10 +10,14 @@ from latentdiff.core.linalg import Array
 from latentdiff.core.loss import loss_gradient, quadratic_loss
 from latentdiff.errors import DivergenceError
 from latentdiff_baselines._solvers.refit import refit
+from latentdiff_bench.tuning.accuracy import Stopping
+
+_REFIT = Stopping(1e-3, 200)
+"""A loss has about the square of this error, far below a negligible gain."""
 
 
 def score(criterion: str, delta: Array, validation: Covariances) -> float:
-    """Score Δ by any criterion but ``likelihood``, which needs each group's own precision.
+    """Score Δ by any criterion but ``likelihood`` and ``truth``, which need more than Δ.
 
     With E = Σ_XΔΣ_Y − B and N = n_x + n_y, ``max`` and ``frobenius`` are those norms of E.
     ``aic_*`` is N times the norm plus ‖Δ‖₀. ``bic_*`` takes the norm of (E + Eᵀ)/2, and
@@ -33,15 +37,17 @@ def score(criterion: str, delta: Array, validation: Covariances) -> float:
     return n * size + {"aic": 1.0, "bic": math.log(n)}[penalty] * int(np.count_nonzero(delta))
 
 
-def refitted_loss(estimate: Estimate, train: Covariances, validation: Covariances) -> float:
+def refitted_loss(
+    estimate: Estimate, train: Covariances, validation: Covariances, fair: bool = True
+) -> float:
     """The held-out quadratic loss once the estimate's edges and factors are refitted freely.
 
     A penalty both selects and shrinks, so held-out loss lowers it to undo the shrinking, and buys a
     long list. After a refit only the selection is judged (Meinshausen, 2007).
     """
+    stopping = _REFIT.at(train) if fair else {"tol": _REFIT.tol, "max_iter": _REFIT.max_iter}
     try:
-        # A loss has about the square of this error, far below a negligible gain.
-        return quadratic_loss(refit(train, estimate, tol=1e-3, max_iter=200).delta, validation)
+        return quadratic_loss(refit(train, estimate, **stopping).delta, validation)
     except DivergenceError:  # more edges than the samples determine
         return math.inf
 

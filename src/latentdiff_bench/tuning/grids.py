@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,6 +96,17 @@ def counts_up_to(largest: int, steps: int) -> list[int]:
 def nearest(values: Sequence[float], targets: Iterable[float]) -> tuple[int, ...]:
     """The positions of the values that are closest to the targets, each once."""
     return tuple(sorted({int(np.abs(np.subtract(values, t)).argmin()) for t in targets}))
+
+
+def refined(axis: Axis) -> Axis:
+    """A fair penalty's axis with a value between each two. Any other axis is left as it is."""
+    if axis.stride != STEPS or isinstance(axis.values[0], int) or axis.first is None:
+        return axis
+    values = [axis.values[0]]
+    for one, other in pairwise(axis.values):
+        values += [(one + other) / 2, other]
+    first = tuple(2 * position for position in axis.first)
+    return replace(axis, values=tuple(values), first=first, stride=2 * STEPS)
 
 
 def with_overrides(axes: Sequence[Axis], grid: Mapping[str, Sequence[float]]) -> list[Axis]:

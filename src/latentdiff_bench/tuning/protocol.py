@@ -1,8 +1,7 @@
 """The two protocols, applied to any solver that has tuning parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,22 @@ from latentdiff.core.covariances import Covariances
 from latentdiff.core.estimate import Estimate
 from latentdiff.core.linalg import Array
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
+from latentdiff_bench.tuning.accuracy import Stopping, noise_share
 from latentdiff_bench.tuning.criteria import negligible_gain, refitted_loss, score
-from latentdiff_bench.tuning.grids import flag_axis, with_overrides
+from latentdiff_bench.tuning.grids import flag_axis, refined, with_overrides
 from latentdiff_bench.tuning.ranking import Along, entry_scores, walk
-from latentdiff_bench.tuning.search import Axis, search
+from latentdiff_bench.tuning.search import TIE, Axis, search
 
 Solve = Callable[[Sample, Parameters, Context, Estimate | None], Estimate]
 """Fit a sample that is already in the protocol's units; the last argument is a warm start."""
 Grid = Callable[[Covariances], Sequence[Axis]]
 """The axes for a training sample."""
 
-ROUGH_ADMM: Mapping[str, Any] = {"tol": 3e-3, "max_iter": 100}
+ROUGH_ADMM = Stopping(3e-3, 100)
 """How far ADMM is run in a fair search. The dual residual is relative to the penalties, so this
 is like an error of 0.3% in them, where the grid's step is 19%."""
+_TRUTH_TIE = 2e-3
+"""A relative gain in the squared error that is not worth a step: 0.1% of the error itself."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,17 @@ class Tunable:
     def axes(self, train: Sample, context: Context) -> list[Axis]:
         grid = self.fair if is_fair(context) else self.published
         axes = list(grid(train.cov))
+        if is_fair(context) and noise_share(train.cov) < 1:
+            # With little noise, only a narrow range of two penalties' ratio gives the right split.
+            axes = [refined(axis) for axis in axes]
         tuned = is_fair(context) or self.diagonal in context.grid
         if self.diagonal and tuned and all(axis.name != self.diagonal for axis in axes):
             axes.append(flag_axis(self.diagonal))
         return with_overrides(axes, context.grid)
 
     def tune(self, train: Sample, validation: Sample, context: Context) -> Choice:
+        true_error = _true_error_in_protocol_units(train, context)
+        context = replace(context, true_error=None)  # the solver is given this context
         train, validation = in_protocol_units(train, validation, context)
         solved = {} if context.solved is None else context.solved
 
@@ -67,15 +74,19 @@ class Tunable:
             return estimate
 
         def loss(estimate: Estimate) -> float:
+            if true_error:
+                return true_error(estimate)
             if context.goal == "list":
-                return refitted_loss(estimate, train.cov, validation.cov)
+                return refitted_loss(estimate, train.cov, validation.cov, is_fair(context))
             if context.criterion == "likelihood" and self.likelihood:
                 return self.likelihood(estimate.delta, train, validation)
             return score(context.criterion, estimate.delta, validation.cov)
 
-        criterion = "quadratic" if context.goal == "list" else context.criterion
+        by_refit = context.goal == "list" and not true_error
+        criterion = "quadratic" if by_refit else context.criterion
         gain = negligible_gain(criterion, validation.cov)
-        return search(self.axes(train, context), solve, loss, self.warm, self.starts, gain)
+        axes, tie = self.axes(train, context), tie_of(train, context)
+        return search(axes, solve, loss, self.warm, self.starts, gain, tie)
 
     def fit(self, sample: Sample, parameters: Parameters, context: Context) -> Estimate:
         def solve(ready: Sample) -> Estimate:
@@ -128,6 +139,16 @@ def is_fair(context: Context) -> bool:
     return context.protocol == "fair"
 
 
+def tie_of(train: Sample, context: Context) -> float:
+    """The relative gain that a search ignores.
+
+    A held-out loss tends to a constant as n grows, while the gains that matter fall as 1/n.
+    """
+    if context.criterion == "truth":
+        return _TRUTH_TIE
+    return TIE * noise_share(train.cov) ** 2 if is_fair(context) else TIE
+
+
 def fit_under(context: Context, sample: Sample, solver: Callable[[Sample], Estimate]) -> Estimate:
     """Run a solver in the protocol's units, and give its estimate in the units of the sample."""
     if not is_fair(context):
@@ -144,9 +165,29 @@ def in_protocol_units(train: Sample, validation: Sample, context: Context) -> tu
     return standardized, validation.rescaled(scale)
 
 
+def _true_error_in_protocol_units(
+    train: Sample, context: Context
+) -> Callable[[Estimate], float] | None:
+    """The criterion ``truth`` for the fits of a search, or None under any other criterion."""
+    if context.criterion != "truth":
+        return None
+    true_error = context.true_error
+    if true_error is None:
+        raise ValueError("The criterion truth needs context.true_error.")
+    if not is_fair(context):
+        return true_error
+    _, scale = train.cov.standardized()
+    return lambda estimate: true_error(estimate.rescaled(scale))
+
+
 def penalizes_diagonal(parameters: Parameters, context: Context) -> bool:
     """The tuned choice. Where none was made, ``published`` does and ``fair`` does not."""
     return bool(parameters.get("penalize_diagonal", not is_fair(context)))
+
+
+def stopped_by(stopping: Stopping, solve: Callable[..., Estimate]) -> Solve:
+    """A ``solve`` that takes ``tol`` and ``max_iter``, with those set for each sample's size."""
+    return lambda sample, *rest: solve(sample, *rest, **stopping.at(sample.cov))
 
 
 def penalized(
@@ -154,10 +195,10 @@ def penalized(
     published: Grid,
     fair: Grid,
     warm: bool,
-    rough: Mapping[str, float] | None = None,
+    rough: Stopping | None = None,
     path: str = "sparse_penalty",
 ) -> Tunable:
-    """A solver with an l1 penalty. ``rough`` holds its options for ``Tunable.rough_solve``."""
+    """A solver with an l1 penalty. ``rough`` says when it stops in ``Tunable.rough_solve``."""
 
     def solve(
         sample: Sample,
@@ -171,6 +212,6 @@ def penalized(
             options["start"] = start
         return solver(sample.cov, **{**parameters, **options})
 
-    rough_solve = partial(solve, **rough) if rough else None  # type: ignore[arg-type]
+    rough_solve = stopped_by(rough, solve) if rough else None
     options: dict[str, Any] = {"diagonal": "penalize_diagonal", "rough_solve": rough_solve}
     return Tunable(solve, published, fair, warm, path=path, **options)

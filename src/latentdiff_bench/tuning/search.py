@@ -14,7 +14,7 @@ Position = tuple[int, ...]
 """A position on each axis."""
 
 TIE = 1e-5
-"""The search does not move for a relative gain below this, which is the solvers' own noise."""
+"""By default the search does not move for a relative gain below this, the solvers' own noise."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,15 @@ def search(
     warm: bool = False,
     starts: int = 1,
     negligible: float = 0.0,
+    tie: float = TIE,
 ) -> Choice:
     """Minimise ``score(solve(parameters, start))`` over the axes.
 
     Every point of the first grid is tried. From the best, the search moves to the first neighbour
-    that is better by more than ``negligible``, while there is one, at ever finer strides. So the
-    choice has been compared with the next value on each side of it, unless its axis ends there.
-    Where the first grid is the whole of the axes, this is an exhaustive search.
+    that is better by more than ``negligible`` and by more than the share ``tie``, while there is
+    one, at ever finer strides. So the choice has been compared with the next value on each side of
+    it, unless its axis ends there. Where the first grid is the whole of the axes, this is an
+    exhaustive search.
 
     With several ``starts`` it also sets out from the runners-up that differ in the first
     parameter, since a nonconvex method's loss may have a valley at each rank. Only the best of
@@ -73,13 +75,13 @@ def search(
         leaders.setdefault(point[0], point)
     strides = [axis.stride for axis in axes]
     ends = (
-        _descend(_solvable(point, strides, trials.loss), strides, trials, negligible)
+        _descend(_solvable(point, strides, trials.loss), strides, trials, negligible, tie)
         for point in list(leaders.values())[:starts]
     )
     best = min(ends, key=trials.loss)
     while max(strides) > 1:
         strides = [max(stride // 2, 1) for stride in strides]
-        best = _descend(best, strides, trials, negligible, diagonally=max(strides) > 1)
+        best = _descend(best, strides, trials, negligible, tie, diagonally=max(strides) > 1)
     if math.isinf(trials.loss(best)):
         raise DivergenceError(
             f"The fit diverged at all {len(trials.losses)} grid points that were tried. "
@@ -141,6 +143,7 @@ def _descend(
     strides: Sequence[int],
     trials: _Trials[Fit],
     negligible: float,
+    tie: float,
     diagonally: bool = True,
 ) -> Position:
     """Move by one stride at a time, while that lowers the loss.
@@ -158,7 +161,7 @@ def _descend(
         return tuple(min(max(i + sign * k, 0), len(axis.values) - 1) for i, sign, k, axis in steps)
 
     while math.isfinite(loss := trials.loss(point)):
-        bar = loss - max(TIE * abs(loss), negligible)
+        bar = loss - max(tie * abs(loss), negligible)
         move = next((move for move in moves if trials.loss(after(move)) < bar), None)
         if move is None:
             break

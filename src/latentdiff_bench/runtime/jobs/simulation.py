@@ -7,6 +7,8 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from latentdiff.core.estimate import Estimate, at_landmarks
 from latentdiff.truths.truth import Truth
 from latentdiff_bench.contract import Context, Sample
@@ -35,12 +37,16 @@ class Simulations:
     def tune(self, model: int, index: int, guard: Guard | None = None) -> Row:
         at = self._at(model)
         samples = at.sample("train", index), at.sample("validation", index)
+        by_truth = self._settings["criterion"] == "truth"
         context = replace(
-            at.context("tuning", index), solved={} if self._settings["lists"] else None
+            at.context("tuning", index),
+            solved={} if self._settings["lists"] else None,
+            true_error=at.squared_error if by_truth else None,
         )
         row = trial.tune(self._method, *samples, context, guard)
         if self._settings["lists"] and "parameters" in row:
-            second = trial.tune(self._method, *samples, replace(context, goal="list"), guard)
+            context = replace(context, goal="list", true_error=at.wrong_pairs if by_truth else None)
+            second = trial.tune(self._method, *samples, context, guard)
             row["list_parameters"] = second.get("parameters", row["parameters"])
         return row
 
@@ -99,6 +105,16 @@ class _Simulation:
             return Scorer(self.truth)
         assert self.truth.partial_difference is not None  # the config was checked for that
         return Scorer(self.truth, -self.truth.partial_difference)  # in the sign of the precision
+
+    def squared_error(self, estimate: Estimate) -> float:
+        """‖Ŝ − S‖² + ‖R̂ − R‖², which sees the split into S and R as no held-out loss can."""
+        errors = estimate.sparse - self.truth.sparse, estimate.low_rank - self.truth.low_rank
+        return float(np.square(errors).sum())
+
+    def wrong_pairs(self, estimate: Estimate) -> float:
+        """The number of false edges plus the number of missed ones."""
+        listed = estimate.sparse[self._scorer.pairs] != 0
+        return int(np.count_nonzero(listed != self._scorer.edges))
 
     def score(self, estimate: Estimate) -> Row:
         if self.settings["goal"] == "tests" and estimate.p_values is None:
