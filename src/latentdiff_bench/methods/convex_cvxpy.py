@@ -1,9 +1,11 @@
 """The quadratic loss with an l1 and a nuclear penalty, by CVXPY."""
 
 from latentdiff_baselines.convex_cvxpy import fit_convex_cvxpy
+from latentdiff_bench.contract import Choice, Context, Sample
+from latentdiff_bench.methods import convex_admm
 from latentdiff_bench.methods.entry import FLAG, POSITIVE, Cost, MethodEntry
 from latentdiff_bench.tuning.grids import convex_fair, convex_published
-from latentdiff_bench.tuning.protocol import penalized
+from latentdiff_bench.tuning.protocol import is_fair, penalized
 
 ENTRY = MethodEntry(
     label="Convex (CVXPY)",
@@ -18,4 +20,10 @@ ENTRY = MethodEntry(
 
 
 _METHOD = penalized(fit_convex_cvxpy, published=convex_published, fair=convex_fair, warm=False)
-tune, fit = _METHOD.tune, _METHOD.fit
+fit = _METHOD.fit
+
+
+def tune(train: Sample, validation: Sample, context: Context) -> Choice:
+    """The fair search is left to ADMM, which solves the same problem some 70 times faster."""
+    method = convex_admm.tune if is_fair(context) else _METHOD.tune
+    return method(train, validation, context)

@@ -1,5 +1,7 @@
 """``convex_admm`` as a selector, with the loss then minimised on its edges and factors."""
 
+from dataclasses import replace
+
 from latentdiff.core.estimate import Estimate
 from latentdiff_baselines.convex_refit import fit_convex_refit
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
@@ -18,7 +20,10 @@ ENTRY = MethodEntry(
     grid_keys={"sparse_penalty": POSITIVE, "rank_penalty": POSITIVE, "penalize_diagonal": FLAG},
 )
 
-_METHOD = penalized(fit_convex_refit, convex_published, convex_fair, warm=True, rough=ROUGH_ADMM)
+# The refit's tolerance is relative to the whole of Σ_Y − Σ_X, and a refit is worse conditioned
+# as a larger n lets in more edges. So it falls a little faster than the noise.
+_ROUGH = replace(ROUGH_ADMM, power=1.25)
+_METHOD = penalized(fit_convex_refit, convex_published, convex_fair, warm=True, rough=_ROUGH)
 
 # Its best ranking is its selector's: an average precision of 0.49 on development models, where the
 # sizes of the refitted entries gave 0.30.

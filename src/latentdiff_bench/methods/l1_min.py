@@ -19,7 +19,7 @@ ENTRY = MethodEntry(
 
 # 3% of the bound is far below the grid's step of 19%. A fit that needs more iterations is mostly
 # at the edge of feasibility, where the validation loss is poor.
-_ROUGH = Stopping(0.03, 600, of_noise=True)
+_ROUGH = Stopping(0.03, 600, power=0)
 _METHOD = penalized(
     fit_l1_min, published=package_path, fair=fair_penalty, warm=True, rough=_ROUGH, path="penalty"
 )

@@ -10,6 +10,7 @@ from latentdiff_baselines._solvers.groups import GroupFit
 from latentdiff_baselines.latent_altgd import fit_group, fit_latent_altgd, without_diagonal
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
 from latentdiff_bench.methods.entry import COUNT, FLAG, Cost, MethodEntry
+from latentdiff_bench.tuning.accuracy import REFERENCE_N
 from latentdiff_bench.tuning.grids import RANK_STARTS, fair_nonzeros, fair_rank
 from latentdiff_bench.tuning.per_group import PerGroup
 from latentdiff_bench.tuning.protocol import Tunable
@@ -57,7 +58,10 @@ def _solve_group(covariance: Array, n: float, parameters: Parameters, context: C
 
 
 _METHOD = PerGroup(
-    Tunable(_solve, _published, _fair, starts=RANK_STARTS, path="n_nonzero"), _solve_group
+    Tunable(
+        _solve, _published, _fair, starts=RANK_STARTS, path="n_nonzero", counts_above_n=REFERENCE_N
+    ),
+    _solve_group,
 )
 fit = _METHOD.fit
 

@@ -33,7 +33,7 @@ def _published(train: Covariances) -> list[Axis]:
 
 def _fair(train: Covariances) -> list[Axis]:
     # One group's covariance holds half of the variance of the difference.
-    return fair_penalties(entry_noise(train) / math.sqrt(2), train.d)
+    return fair_penalties(entry_noise(train) / math.sqrt(2), train)
 
 
 def _solve_group(covariance: Array, n: float, parameters: Parameters, context: Context) -> GroupFit:

@@ -44,9 +44,9 @@ ENTRY = MethodEntry(
     records=True,
 )
 
-_TOL_TIMES_N = 1e-4
-"""The tolerance bounds a squared change, and the squared statistical error falls as 1/n. On
-development models this left up to 6% of the error to go, and ten times as much left up to 30%."""
+_SEARCH_TOL, _FIT_TOL = 1e-4, 1e-5
+"""Each is divided by n, since it bounds a squared change and the squared error falls as 1/n. On
+development models the first seldom left over 7% of the error to go, where 1e-3 left up to 30%."""
 
 
 def starting_from(start: Factors | None) -> Tunable:
@@ -85,15 +85,15 @@ def starting_from(start: Factors | None) -> Tunable:
 def _fair_descent(cov: Covariances, rough: bool) -> dict[str, Any]:
     """How Stage II steps and stops under ``fair``, in the search if ``rough``.
 
-    The search has the solver's own limit up to d = 39, and 500 iterations from d = 85. Under strong
-    factors nearly every point would creep on to the solver's limit, for minutes.
+    At small n the search has the solver's own limit up to d = 39, and 500 iterations from d = 85.
+    Under strong factors nearly every point would creep on to the solver's limit, for minutes.
     """
     # The descent converges linearly, so the iterations that it needs grow as log n.
     multiple = 1 - math.log(noise_share(cov))
     max_iter = round(multiple * MAX_ITER)
     if rough:
         max_iter = min(round(multiple * max(3 * 10**8 // cov.d**3, 500)), MAX_ITER)
-    tol = _TOL_TIMES_N / min(cov.n_x, cov.n_y)
+    tol = (_SEARCH_TOL if rough else _FIT_TOL) / min(cov.n_x, cov.n_y)
     return {"step": "curvature", "halve_step": True, "tol": tol, "max_iter": max_iter}
 
 
@@ -144,32 +144,12 @@ def tune_from(start: Factors | None, train: Sample, validation: Sample, context:
     method, context = starting_from(start), replace(context, record=False)
     by_held_out_loss = context.criterion != "truth" and context.goal != "list"
     if is_fair(context) or not by_held_out_loss or "keep_diagonal" in context.grid:
-        choice = method.tune(train, validation, context)
-        if is_fair(context) and context.goal == "list" and "n_nonzero" not in context.grid:
-            return _with_exact_count(method, choice, train, validation, context)
-        return choice
+        # Its list has as many edges as it is allowed, so only the exact count can give the right
+        # one. Its estimate needs spare edges: the least count that suits one sample fails on others.
+        counts_above_n = 0 if context.goal == "list" else math.inf
+        return replace(method, counts_above_n=counts_above_n).tune(train, validation, context)
     # The same choice as method.tune, but points share their work, and hopeless ones are cut short.
     axes = method.axes(train, context)
     values: dict[str, Any] = {axis.name: axis.values for axis in axes}
     best = best_point(train.cov, validation.cov, TwoStageGrid(**values), start)
     return choice_on(axes, asdict(best))
-
-
-def _with_exact_count(
-    method: Tunable, choice: Choice, train: Sample, validation: Sample, context: Context
-) -> Choice:
-    """Go on from a choice in steps down to one edge, with the other parameters held.
-
-    The list has as many edges as ``n_nonzero`` allows. On the fair axis alone, whose steps are
-    19%, it could seldom be exactly right.
-    """
-    d, chosen = train.cov.d, int(choice.parameters["n_nonzero"])
-    edges = (chosen - d) // 2
-    stride = 2 ** (edges // 16).bit_length()  # the power of 2 that is near half a step of 19%
-    counts = Axis("n_nonzero", tuple(range(d, d * d + 1, 2)), (edges,), stride, (d, d * d))
-    axes = [
-        counts if name == counts.name else Axis(name, (value,))
-        for name, value in choice.parameters.items()
-    ]
-    finer = replace(method, fair=lambda cov: axes).tune(train, validation, replace(context, grid={}))
-    return replace(choice, parameters=finer.parameters)

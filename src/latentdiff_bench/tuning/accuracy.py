@@ -22,8 +22,8 @@ class Stopping:
 
     tol: float
     max_iter: int
-    of_noise: bool = False
-    """Whether ``tol`` is relative to a size that falls with the noise already."""
+    power: float = 1.0
+    """The tolerance falls as this power of the noise: 0 if it is relative to the noise already."""
 
     def at(self, cov: Covariances) -> dict[str, Any]:
         """The solver's options for this sample.
@@ -33,5 +33,5 @@ class Stopping:
         """
         share = noise_share(cov)
         multiple = min(1 / share, _MOST_ITERATIONS)
-        tol = self.tol if self.of_noise else self.tol * share
+        tol = self.tol * share**self.power
         return {"tol": tol, "max_iter": round(self.max_iter * multiple)}

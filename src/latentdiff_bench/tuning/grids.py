@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from latentdiff.core.covariances import Covariances
+from latentdiff_bench.tuning.accuracy import noise_share
 from latentdiff_bench.tuning.search import Axis
 
 STEPS = 4
@@ -46,15 +47,19 @@ def fair_penalty(train: Covariances) -> list[Axis]:
     return [penalty_axis("penalty", entry_noise(train), (2, 1, 0, -1))]
 
 
-def fair_penalties(noise: float, d: int) -> list[Axis]:
+def fair_penalties(noise: float, train: Covariances) -> list[Axis]:
     """The fair grid of an l1 and a nuclear penalty.
 
     A symmetric matrix whose entries have standard deviation ``noise`` has a spectral norm near
-    2√d times that.
+    2√d times that. At large n the first grid goes lower, because the search would otherwise lower
+    the l1 penalty alone, reach R = 0, and miss the valley in which both penalties are small.
     """
+    large_n = noise_share(train) < 1
+    sparse = (0, -2) if large_n else (2, 1, 0)
+    rank = (0, -1, -2, -3, -4) if large_n else (1, 0, -1)
     return [
-        penalty_axis("sparse_penalty", noise, (2, 1, 0)),
-        penalty_axis("rank_penalty", 2 * math.sqrt(d) * noise, (1, 0, -1)),
+        penalty_axis("sparse_penalty", noise, sparse),
+        penalty_axis("rank_penalty", 2 * math.sqrt(train.d) * noise, rank),
     ]
 
 
@@ -66,7 +71,7 @@ def convex_published(train: Covariances) -> list[Axis]:
 
 
 def convex_fair(train: Covariances) -> list[Axis]:
-    return fair_penalties(entry_noise(train), train.d)
+    return fair_penalties(entry_noise(train), train)
 
 
 def flag_axis(name: str, first: tuple[int, ...] = (0, 1)) -> Axis:
@@ -85,6 +90,20 @@ def fair_nonzeros(d: int) -> Axis:
     values = tuple(d + 2 * edges for edges in counts_up_to(pairs, STEPS))
     first = nearest(values, (d + 2 * edges for edges in (0, d / 4, d, 4 * d)))
     return Axis("n_nonzero", values, first, STEPS, (d, d * d))
+
+
+def around_nonzeros(d: int, chosen: Mapping[str, float]) -> list[Axis]:
+    """Axes that hold the chosen parameters, except that ``n_nonzero`` may move by single edges.
+
+    The loss is jagged in that count, so about a dozen first values span the two steps of
+    ``fair_nonzeros`` that lie beside the choice.
+    """
+    edges, values = (int(chosen["n_nonzero"]) - d) // 2, tuple(range(d, d * d + 1, 2))
+    stride = max(round(edges / 32), 1)
+    first = (edges + k * stride for k in range(-6, 7) if abs(k * stride) <= edges / 5)
+    inside = tuple(position for position in first if position < len(values))
+    counts = Axis("n_nonzero", values, inside, stride, (d, d * d))
+    return [counts if name == counts.name else Axis(name, (v,)) for name, v in chosen.items()]
 
 
 def counts_up_to(largest: int, steps: int) -> list[int]:

@@ -9,8 +9,7 @@ from latentdiff.core.linalg import Array
 from latentdiff_baselines._solvers.groups import GroupFit, combine
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
 from latentdiff_bench.tuning.criteria import gaussian_loss
-from latentdiff_bench.tuning.protocol import Tunable, fit_under, in_protocol_units, is_fair, tie_of
-from latentdiff_bench.tuning.search import search
+from latentdiff_bench.tuning.protocol import Tunable, fit_under, in_protocol_units, is_fair
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,7 @@ class PerGroup:
             loss = gaussian_loss(fit.sparse - fit.latent, validation.cov.x)
             return loss if is_fair(context) else loss + self.penalty(fit, parameters)
 
-        axes = self.joint.axes(train, context)
-        return search(axes, held_out_loss, float, starts=self.joint.starts, tie=tie_of(train, context))
+        return self.joint.best(train, context, held_out_loss, float)
 
     def fit(self, sample: Sample, parameters: Parameters, context: Context) -> Estimate:
         if context.criterion != "likelihood":

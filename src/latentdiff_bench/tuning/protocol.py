@@ -1,5 +1,6 @@
 """The two protocols, applied to any solver that has tuning parameters."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,18 +13,19 @@ from latentdiff.core.linalg import Array
 from latentdiff_bench.contract import Choice, Context, Parameters, Sample
 from latentdiff_bench.tuning.accuracy import Stopping, noise_share
 from latentdiff_bench.tuning.criteria import negligible_gain, refitted_loss, score
-from latentdiff_bench.tuning.grids import flag_axis, refined, with_overrides
+from latentdiff_bench.tuning.grids import around_nonzeros, flag_axis, refined, with_overrides
 from latentdiff_bench.tuning.ranking import Along, entry_scores, walk
-from latentdiff_bench.tuning.search import TIE, Axis, search
+from latentdiff_bench.tuning.search import TIE, Axis, Fit, search
 
 Solve = Callable[[Sample, Parameters, Context, Estimate | None], Estimate]
 """Fit a sample that is already in the protocol's units; the last argument is a warm start."""
 Grid = Callable[[Covariances], Sequence[Axis]]
 """The axes for a training sample."""
 
-ROUGH_ADMM = Stopping(3e-3, 100)
+ROUGH_ADMM = Stopping(3e-3, 100, power=0.5)
 """How far ADMM is run in a fair search. The dual residual is relative to the penalties, so this
-is like an error of 0.3% in them, where the grid's step is 19%."""
+is like an error of 0.3% in them, where the grid's step is 19%. The primal one is not,
+so the tolerance must still fall with n: at n = 10⁷ a fixed one left 7% of the error to go."""
 _TRUTH_TIE = 2e-3
 """A relative gain in the squared error that is not worth a step: 0.1% of the error itself."""
 
@@ -48,6 +50,9 @@ class Tunable:
     """The parameter whose axis runs from few edges to many, along which the pairs are ranked."""
     likelihood: Callable[[Array, Sample, Sample], float] | None = None
     """That criterion, if the method has one of its own, from Δ and the two samples."""
+    counts_above_n: float = math.inf
+    """Above this n, a fair search goes on to tune ``n_nonzero`` to the single edge. With little
+    noise, a few edges too many can take over part of R."""
 
     def axes(self, train: Sample, context: Context) -> list[Axis]:
         grid = self.fair if is_fair(context) else self.published
@@ -85,8 +90,25 @@ class Tunable:
         by_refit = context.goal == "list" and not true_error
         criterion = "quadratic" if by_refit else context.criterion
         gain = negligible_gain(criterion, validation.cov)
-        axes, tie = self.axes(train, context), tie_of(train, context)
-        return search(axes, solve, loss, self.warm, self.starts, gain, tie)
+        return self.best(train, context, solve, loss, gain)
+
+    def best(
+        self,
+        train: Sample,
+        context: Context,
+        solve: Callable[[Parameters, Fit | None], Fit],
+        loss: Callable[[Fit], float],
+        gain: float = 0.0,
+    ) -> Choice:
+        """The search of the protocol, on a training sample that is in its units."""
+        cov, tie = train.cov, _tie(train, context)
+        choice = search(self.axes(train, context), solve, loss, self.warm, self.starts, gain, tie)
+        extends = is_fair(context) and "n_nonzero" not in context.grid
+        if not extends or min(cov.n_x, cov.n_y) <= self.counts_above_n:
+            return choice
+        axes = around_nonzeros(cov.d, choice.parameters)
+        finer = search(axes, solve, loss, self.warm, negligible=gain, tie=tie)
+        return replace(choice, parameters=finer.parameters)
 
     def fit(self, sample: Sample, parameters: Parameters, context: Context) -> Estimate:
         def solve(ready: Sample) -> Estimate:
@@ -139,7 +161,7 @@ def is_fair(context: Context) -> bool:
     return context.protocol == "fair"
 
 
-def tie_of(train: Sample, context: Context) -> float:
+def _tie(train: Sample, context: Context) -> float:
     """The relative gain that a search ignores.
 
     A held-out loss tends to a constant as n grows, while the gains that matter fall as 1/n.
