@@ -145,7 +145,7 @@ def tune_from(start: Factors | None, train: Sample, validation: Sample, context:
     by_held_out_loss = context.criterion != "truth" and context.goal != "list"
     if is_fair(context) or not by_held_out_loss or "keep_diagonal" in context.grid:
         # Its list has as many edges as it is allowed, so only the exact count can give the right
-        # one. Its estimate needs spare edges: the least count that suits one sample fails on others.
+        # one. Its estimate needs spare edges: the least that suit one sample fail on others.
         counts_above_n = 0 if context.goal == "list" else math.inf
         return replace(method, counts_above_n=counts_above_n).tune(train, validation, context)
     # The same choice as method.tune, but points share their work, and hopeless ones are cut short.

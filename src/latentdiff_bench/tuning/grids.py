@@ -52,11 +52,12 @@ def fair_penalties(noise: float, train: Covariances) -> list[Axis]:
 
     A symmetric matrix whose entries have standard deviation ``noise`` has a spectral norm near
     2√d times that. At large n the first grid goes lower, because the search would otherwise lower
-    the l1 penalty alone, reach R = 0, and miss the valley in which both penalties are small.
+    the l1 penalty alone, reach R = 0, and miss the valley in which both penalties are small. It then
+    has one l1 penalty, since a higher one beside the lowest nuclear penalty gives S = 0, slowly.
     """
     large_n = noise_share(train) < 1
-    sparse = (0, -2) if large_n else (2, 1, 0)
-    rank = (0, -1, -2, -3, -4) if large_n else (1, 0, -1)
+    sparse = (-2,) if large_n else (2, 1, 0)
+    rank = (-1, -2, -3, -4) if large_n else (1, 0, -1)
     return [
         penalty_axis("sparse_penalty", noise, sparse),
         penalty_axis("rank_penalty", 2 * math.sqrt(train.d) * noise, rank),
