@@ -1,5 +1,6 @@
 """Write a run's tables, figures and report. All three follow from its replicates alone."""
 
+import itertools
 import os
 import shutil
 from collections.abc import Iterator
@@ -14,7 +15,6 @@ from latentdiff_bench.results.colours import told_apart
 from latentdiff_bench.results.names import labelled
 from latentdiff_bench.results.outline import Chapter, outline
 from latentdiff_bench.results.stored_run import StoredRun, load_run
-from latentdiff_bench.results.summary import summary
 from latentdiff_bench.results.sweeps import as_filed
 
 Folder = str | os.PathLike[str]
@@ -62,7 +62,7 @@ def _opened(run_dir: Folder) -> Iterator[StoredRun]:
 
 def _tables(run: StoredRun, chapters: list[Chapter], out: Path) -> None:
     with _replacing(out / "tables") as folder:
-        write_text(folder / "summary.csv", csv_text(summary(run)))
+        write_text(folder / "summary.csv", csv_text(run.summary.drop(columns="freedom")))
         for chapter in chapters:
             for stem, table in chapter.files.items():
                 write_table(as_filed(table), folder / stem)
@@ -70,21 +70,21 @@ def _tables(run: StoredRun, chapters: list[Chapter], out: Path) -> None:
 
 def _figures(run: StoredRun, out: Path) -> None:
     with LOADING:
-        from latentdiff.reporting.plotting import save_figure, theme
-        from latentdiff_bench.results.figures.catalogue import plots
+        from latentdiff.reporting.plotting import save_figure
+        from latentdiff_bench.results.figures.catalogue import plots, styled
         from latentdiff_bench.results.opening import PICTURE, opening
 
-    with _replacing(out / "figures") as folder, theme():
+    with _replacing(out / "figures") as folder, styled(run):
         drawn = plots(run)
-        for stem, found in drawn.items():
+        first_of_report = drawn[opening(run, drawn).stem][:1]
+        for chapter, found in drawn.items():
             for plot in found:
-                save_figure(plot.draw(), folder / f"{stem}-{plot.suffix}")
-        stem = opening(run, drawn).stem
-        for plot in drawn[stem][:1]:
-            for kind in ("png", "pdf"):
-                shutil.copyfile(
-                    folder / f"{stem}-{plot.suffix}.{kind}", folder / f"{PICTURE}.{kind}"
-                )
+                stem, *copies = plot.stems(chapter)
+                save_figure(plot.draw(), folder / stem)
+                if plot in first_of_report:
+                    copies.append(PICTURE)
+                for copy, kind in itertools.product(copies, ("png", "pdf")):
+                    shutil.copyfile(folder / f"{stem}.{kind}", folder / f"{copy}.{kind}")
 
 
 def _report(run: StoredRun, chapters: list[Chapter], out: Path) -> None:

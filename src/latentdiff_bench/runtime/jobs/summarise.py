@@ -26,7 +26,7 @@ def run(settings: Row, folder: Path, manifest_path: Path, work: Path) -> None:
     fits_in = cache(lambda name: read_record(work / name)["fits"])
     rows = [row for batch in batches for row in _rows(batch, fits_in)]
     cells = (grid for experiment in config["experiments"] for grid in experiment.get("cells", ()))
-    swept = sorted({key for grid in cells for key in grid} - set(columns.CELL))
+    swept = sorted({columns.column_of(key) for grid in cells for key in grid} - set(columns.CELL))
     contents = {
         "replicates.csv.gz": rows,
         "traces.csv.gz": [
@@ -46,7 +46,7 @@ def run(settings: Row, folder: Path, manifest_path: Path, work: Path) -> None:
     # Some kinds of experiment add labels: the case, the effect, a random model's traits.
     present = {key: None for row in rows for key in row}
     optional = [key for key in present if key in columns.OPTIONAL or key.startswith("trait_")]
-    metrics = (*METRICS, *config.get("own_metrics", ()))
+    metrics = dict.fromkeys([*METRICS, *config.get("own_metrics", ())])
     headers = {
         "replicates.csv.gz": (*columns.BEFORE_METRICS, *metrics, *columns.AFTER_METRICS, *optional),
         "traces.csv.gz": columns.TRACES,

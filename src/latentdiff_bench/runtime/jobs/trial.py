@@ -15,6 +15,7 @@ from latentdiff.core.estimate import Estimate
 from latentdiff.errors import DivergenceError, InputError, NotApplicableError
 from latentdiff_bench.clock import LOADING, Stopwatch
 from latentdiff_bench.contract import Context, Method, Parameters, Sample
+from latentdiff_bench.memory import peak_memory_mb
 from latentdiff_bench.runtime.jobs.dispatch import planned
 from latentdiff_bench.user_code import SetupError
 
@@ -146,6 +147,25 @@ def fit_and_score(
     except Exception as error:
         return tuning | guard.outcome(error)
     return tuning | row | ({"message": _one_line(" ".join(notes))} if any(notes) else {})
+
+
+def measure_memory(
+    method: Method, fitted: Row, sample: Sample, context: Context, guard: Guard | None = None
+) -> Row:
+    """The peak memory of the fit whose row is ``fitted``, or nothing if it cannot be repeated.
+
+    Counting allocations takes time, so the fit is made again for it. The sample must have been
+    drawn, and this process must have fitted the method before.
+    """
+    guard = guard or Guard()
+    guard.announce(WHOLE)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            peak = peak_memory_mb(lambda: method.fit(sample, fitted["parameters"], context))
+    except Exception:  # the fit's own row has already told how it went
+        peak = None
+    guard.announce(None)
+    return {"peak_memory_mb": peak}
 
 
 def status_of(estimate: Estimate) -> str:
