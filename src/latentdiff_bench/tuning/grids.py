@@ -52,8 +52,8 @@ def fair_penalties(noise: float, train: Covariances) -> list[Axis]:
 
     A symmetric matrix whose entries have standard deviation ``noise`` has a spectral norm near
     2√d times that. At large n the first grid goes lower, because the search would otherwise lower
-    the l1 penalty alone, reach R = 0, and miss the valley in which both penalties are small. It then
-    has one l1 penalty, since a higher one beside the lowest nuclear penalty gives S = 0, slowly.
+    the l1 penalty alone, reach R = 0, and miss the valley in which both penalties are small. That
+    grid has one l1 penalty, since a higher one beside the lowest nuclear penalty gives S = 0.
     """
     large_n = noise_share(train) < 1
     sparse = (-2,) if large_n else (2, 1, 0)
