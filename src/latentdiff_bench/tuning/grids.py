@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from latentdiff.core.covariances import Covariances
+from latentdiff_bench.tuning.accuracy import noise_share
 from latentdiff_bench.tuning.search import Axis
 
 STEPS = 4
@@ -45,15 +47,20 @@ def fair_penalty(train: Covariances) -> list[Axis]:
     return [penalty_axis("penalty", entry_noise(train), (2, 1, 0, -1))]
 
 
-def fair_penalties(noise: float, d: int) -> list[Axis]:
+def fair_penalties(noise: float, train: Covariances) -> list[Axis]:
     """The fair grid of an l1 and a nuclear penalty.
 
     A symmetric matrix whose entries have standard deviation ``noise`` has a spectral norm near
-    2√d times that.
+    2√d times that. At large n the first grid goes lower, because the search would otherwise lower
+    the l1 penalty alone, reach R = 0, and miss the valley in which both penalties are small. That
+    grid has one l1 penalty, since a higher one beside the lowest nuclear penalty gives S = 0.
     """
+    large_n = noise_share(train) < 1
+    sparse = (-2,) if large_n else (2, 1, 0)
+    rank = (-1, -2, -3, -4) if large_n else (1, 0, -1)
     return [
-        penalty_axis("sparse_penalty", noise, (2, 1, 0)),
-        penalty_axis("rank_penalty", 2 * math.sqrt(d) * noise, (1, 0, -1)),
+        penalty_axis("sparse_penalty", noise, sparse),
+        penalty_axis("rank_penalty", 2 * math.sqrt(train.d) * noise, rank),
     ]
 
 
@@ -65,7 +72,7 @@ def convex_published(train: Covariances) -> list[Axis]:
 
 
 def convex_fair(train: Covariances) -> list[Axis]:
-    return fair_penalties(entry_noise(train), train.d)
+    return fair_penalties(entry_noise(train), train)
 
 
 def flag_axis(name: str, first: tuple[int, ...] = (0, 1)) -> Axis:
@@ -86,6 +93,20 @@ def fair_nonzeros(d: int) -> Axis:
     return Axis("n_nonzero", values, first, STEPS, (d, d * d))
 
 
+def around_nonzeros(d: int, chosen: Mapping[str, float]) -> list[Axis]:
+    """Axes that hold the chosen parameters, except that ``n_nonzero`` may move by single edges.
+
+    The loss is jagged in that count, so about a dozen first values span the two steps of
+    ``fair_nonzeros`` that lie beside the choice.
+    """
+    edges, values = (int(chosen["n_nonzero"]) - d) // 2, tuple(range(d, d * d + 1, 2))
+    stride = max(round(edges / 32), 1)
+    first = (edges + k * stride for k in range(-6, 7) if abs(k * stride) <= edges / 5)
+    inside = tuple(position for position in first if position < len(values))
+    counts = Axis("n_nonzero", values, inside, stride, (d, d * d))
+    return [counts if name == counts.name else Axis(name, (v,)) for name, v in chosen.items()]
+
+
 def counts_up_to(largest: int, steps: int) -> list[int]:
     """0, 1, ... ``largest``, thinned to ``steps`` whole numbers a doubling."""
     powers = (round(2 ** (k / steps)) for k in range(steps * largest.bit_length()))
@@ -95,6 +116,17 @@ def counts_up_to(largest: int, steps: int) -> list[int]:
 def nearest(values: Sequence[float], targets: Iterable[float]) -> tuple[int, ...]:
     """The positions of the values that are closest to the targets, each once."""
     return tuple(sorted({int(np.abs(np.subtract(values, t)).argmin()) for t in targets}))
+
+
+def refined(axis: Axis) -> Axis:
+    """A fair penalty's axis with a value between each two. Any other axis is left as it is."""
+    if axis.stride != STEPS or isinstance(axis.values[0], int) or axis.first is None:
+        return axis
+    values = [axis.values[0]]
+    for one, other in pairwise(axis.values):
+        values += [(one + other) / 2, other]
+    first = tuple(2 * position for position in axis.first)
+    return replace(axis, values=tuple(values), first=first, stride=2 * STEPS)
 
 
 def with_overrides(axes: Sequence[Axis], grid: Mapping[str, Sequence[float]]) -> list[Axis]:
