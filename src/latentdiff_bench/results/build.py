@@ -71,8 +71,8 @@ def _tables(run: StoredRun, chapters: list[Chapter], out: Path) -> None:
 def _figures(run: StoredRun, out: Path) -> None:
     with LOADING:
         from latentdiff.reporting.plotting import save_figure
-        from latentdiff_bench.results.figures.catalogue import plots, styled
-        from latentdiff_bench.results.opening import PICTURE, opening
+        from latentdiff_bench.results.figures.catalogue import PICTURE, plots, styled
+        from latentdiff_bench.results.opening import opening
 
     with _replacing(out / "figures") as folder, styled(run):
         drawn = plots(run)

@@ -25,9 +25,6 @@ from latentdiff_bench.results.situations.sentences import answer, cautions
 from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 from latentdiff_bench.results.wording import between, some
 
-PICTURE = "opening-picture"
-"""The name of the copy of the picture in the folder of figures."""
-
 
 @dataclass(frozen=True)
 class Opening:

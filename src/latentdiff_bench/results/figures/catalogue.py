@@ -20,11 +20,12 @@ from latentdiff_bench.results.figures.panels import Layout
 from latentdiff_bench.results.figures.plot import INTERVALS, Plot, ordered, points_of, throughout
 from latentdiff_bench.results.figures.scales import Axis
 from latentdiff_bench.results.names import file_name, focus_stem, listing, metric_label
-from latentdiff_bench.results.opening import PICTURE
 from latentdiff_bench.results.released import filed_methods
 from latentdiff_bench.results.situations.board import RANKINGS_STEM, TESTS_STEM, boards
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
 
+PICTURE = "opening-picture"
+"""The name of the copy of the report's first picture in the folder of figures."""
 # The sizes of a journal's page. All text follows font.size, so that a style need set only that.
 _PRINT = {
     **dict.fromkeys(("axes.labelsize", "axes.titlesize", "legend.fontsize"), "medium"),

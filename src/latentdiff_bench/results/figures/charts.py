@@ -18,7 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
 from latentdiff.reporting.plotting import INK, MUTED
 from latentdiff_bench.clock import LOADING
@@ -28,6 +28,7 @@ from latentdiff_bench.results.figures.panels import Grid, Layout, Legend, row_na
 from latentdiff_bench.results.figures.scales import SHARE, Scale
 from latentdiff_bench.results.figures.text import em, width_of
 
+_Look = dict[str, Any]
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1), (2, 3), (8, 5))
 _FAILED, _PARTLY, _ABSENT = "All fits failed", "Some fits failed", "Not applicable"
 _SIGNS = {_FAILED: "x", _ABSENT: "_"}
@@ -102,7 +103,7 @@ def dots(
     for axes, part in grid:
         _mark(axes, part, "mean", "along", marks)
         _sign_absent(axes, part, "y")
-        look = {"color": MUTED, "va": "center", "transform": axes.get_yaxis_transform()}
+        look: _Look = {"color": MUTED, "va": "center", "transform": axes.get_yaxis_transform()}
         for place, words in part["words"].dropna().groupby(part["along"] // 1).first().items():
             axes.text(0.04, place + 0.5, words.lower(), **look)
         if slots > 1:
@@ -230,16 +231,16 @@ def _sign_absent(axes: Axes, part: pd.DataFrame, side: str) -> float:
         at, shift = (own["along"], np.ones(len(own))), (0, level - 1.5)
         if side == "y":
             at, shift = at[::-1], shift[::-1]
-        look = {"color": method_colour(method), "mew": 1.1, "clip_on": False}
-        axes.plot(
-            *at, _SIGNS[why], transform=offset_copy(edge, axes.figure, *shift, "points"), **look
-        )
+        look: _Look = {"color": method_colour(method), "mew": 1.1, "clip_on": False}
+        moved = edge + ScaledTranslation(shift[0] / 72, shift[1] / 72, axes.figure.dpi_scale_trans)
+        axes.plot(*at, _SIGNS[why], transform=moved, **look)
     return max(levels, default=0)
 
 
 def _legend(points: pd.DataFrame, placed: Keys, joined: bool, marked: bool) -> Legend:
     """The methods, unless they are placed or only one, and the signs that are in use."""
     legend: Legend = []
+    look: _Look
     if "method" not in placed and points["method"].nunique() > 1:
         for point in firsts(points, ["method"]):
             method, line = point["method"], "-" if joined else ""
@@ -277,5 +278,5 @@ def _write_cell(axes: Axes, point: Any, colour: Any, size: float, roomy: bool) -
     if point.framed:
         axes.add_artist(Rectangle((x + 0.05, y + 0.07), 0.9, 0.86, fill=False, ec=INK, lw=0.8))
     brief = {"fail": "×", "n/a": "–"}.get(point.text, point.text.lstrip("0123456789.e−"))
-    look = {"color": ink, "size": size, "ha": "center", "va": "center_baseline", "in_layout": False}
-    axes.text(x + 0.5, y + 0.5, point.text if roomy else brief, **look)
+    look: _Look = {"color": ink, "size": size, "ha": "center", "va": "center_baseline"}
+    axes.text(x + 0.5, y + 0.5, point.text if roomy else brief, in_layout=False, **look)

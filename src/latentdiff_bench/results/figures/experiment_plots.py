@@ -111,7 +111,7 @@ def recovery(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     points = points.assign(rate=rate(points), x_axis=_RATE_AXES["sparse_error"])
     caption = (
         f"The shares of estimates with the true rank and with the true inertia: {INTERVALS}. The "
-        f"paper finds both recovered to the left of the dashed line.{throughout(points)}"
+        f"paper finds both recovered to the left of the upright line.{throughout(points)}"
     )
     # The tests of a single method share a panel, as in the paper.
     style = [] if varied(points, ["method"]) else varied(points, ["test"])

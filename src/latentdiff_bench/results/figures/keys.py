@@ -3,7 +3,7 @@
 A swept parameter's column has a prefix, so that no user's name meets a column of ours.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,13 @@ from latentdiff_bench.results.sweeps import parameters_of
 
 Keys = Sequence[str]
 PREFIX = "swept:"
-_NAMED = {
+_NAMED: dict[str, Callable[[str], str]] = {
     "method": method_label,
     "experiment": label_of,
     "design": label_of,
     "criterion": criterion_label,
+    "situation": lambda words: words,
 }
-_NAMED |= {"situation": lambda words: words}
 """The keys whose values explain themselves."""
 
 

@@ -50,7 +50,8 @@ class Grid:
         self, points: pd.DataFrame, layout: Layout, narrowest: float, margin: float, gap: float
     ) -> None:
         self.points, self.layout = points, layout
-        self.figure = Figure((layout.inches, 1), layout="none")
+        self.figure = Figure((layout.inches, 1))
+        self.figure.set_layout_engine("none")
         self._renderer = FigureCanvasAgg(self.figure).get_renderer()
         rows, columns = places(points, layout.row), places(points, layout.column)
         count, room = columns.max() + 1, layout.inches - margin - 2 * _PAD
@@ -127,7 +128,7 @@ class Grid:
 
     def finish(self, legend: Legend, bar: tuple[Axes, Scale] | None = None) -> Figure:
         """Add the titles, guides and legend, and place the panels and a colour bar."""
-        keys, guides = [*self.layout.row, *self.layout.column], {}
+        keys, guides = [*self.layout.row, *self.layout.column], dict[str, Any]()
         titles = {at: title(part.iloc[0], keys) for at, part in self._parts.items()}
         for (line, column), axes in self._axes.items():
             if titles[line, column] != titles.get((line - 1, column)):
@@ -185,7 +186,7 @@ class Grid:
         if not entries:
             return 0
         size, room, count = "legend.fontsize", self.layout.inches - 2 * _PAD, len(entries)
-        spaces = ("legend.handlelength", "legend.handletextpad", "legend.columnspacing")
+        spaces: Any = ("legend.handlelength", "legend.handletextpad", "legend.columnspacing")
         beside = em(size) * sum(mpl.rcParams[key] for key in spaces)
         most = np.clip(room / min(count, 2) - beside, 10 * em(size), 24 * em(size))
         names = [wrapped(name, most, size) for _, name in entries]

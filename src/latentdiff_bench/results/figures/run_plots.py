@@ -140,10 +140,10 @@ def against_paper(run: StoredRun) -> list[Plot]:
 
 
 def against_best_published(field: Field, method: str) -> list[Plot]:
-    if (
-        not field.methods
-        or (ratios := published_ratios(field, method).dropna(subset="ratio")).empty
-    ):
+    if not field.methods:
+        return []
+    ratios = published_ratios(field, method)
+    if not (ratios["ratio"] > 0).any():
         return []
     mean, _ = mean_ratio(field, ratios)
     points = ratios[["cell", "method", "metric", "published"]].merge(field.frames.summary)

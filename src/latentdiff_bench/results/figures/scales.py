@@ -92,8 +92,8 @@ class Scale:
                 ticks = ticks[ticks >= least]
                 yield np.concatenate([-ticks[::-1], [0], ticks])
         for bins in (6, 5, 4, 3, 2, 1):
-            ticks = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high)
-            yield np.array([float(f"{tick:.12g}") for tick in ticks])
+            even = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high)
+            yield np.array([float(f"{tick:.12g}") for tick in even])
 
 
 def numerals(values: ArrayLike) -> list[str]:

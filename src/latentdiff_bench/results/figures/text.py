@@ -5,6 +5,7 @@ escaped in it, so only the ``latex`` of a ``Markup`` is read as mathematics.
 """
 
 import re
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.cbook import is_math_text
@@ -20,7 +21,7 @@ _MOST_LINES = 5
 """A longer label loses its middle, which leaves room for the data."""
 
 
-def em(size: str = "font.size") -> float:
+def em(size: Any = "font.size") -> float:
     """The font size under that rc key, in inches."""
     return FontProperties(size=mpl.rcParams[size]).get_size_in_points() / 72
 
