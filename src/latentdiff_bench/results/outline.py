@@ -90,7 +90,9 @@ def outline(run: StoredRun) -> list[Chapter]:
     chapters.append(_fits(run))
     chosen = chosen_tables(run, (name for chapter in chapters for name in chapter.files))
     return [
-        Chapter("", "The config's tables", "Each is in a file of its own name.", chosen),
+        Chapter(
+            "", "The config's tables and figures", "Each is in a file of its own name.", chosen
+        ),
         *chapters,
     ]
 

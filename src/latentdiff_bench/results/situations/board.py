@@ -104,7 +104,7 @@ class Board:
         """A row a situation and method, with its ``means`` and ``rivals.standings``.
 
         A test that misses its level neither has rivals nor is one. ``unbeaten`` marks a competitor
-        that is ahead or within error, and never failed there. ``shown`` is the mean, or on a
+        that is ahead or within error of a near best, and never failed there. ``shown`` is the mean, or on a
         ``relative`` board its ratio to the best.
         """
         table = self.means(self.metric).assign(verdict="")
@@ -121,7 +121,7 @@ class Board:
         table["standing"] = table["standing"].fillna("")
         table["unresolved"] = table["unresolved"].eq(True)
         eligible = among_rivals(table["method"]) & (table["failed"] == 0)
-        table["unbeaten"] = eligible & table["standing"].isin([AHEAD, LEVEL])
+        table["unbeaten"] = eligible & table["standing"].isin([AHEAD, LEVEL]) & ~table["unresolved"]
         table["shown"] = np.exp(table["gap"]) if self.relative else table["mean"]
         names = self.situations.drop_duplicates("situation")
         table = table.sort_values("method", key=lambda methods: methods.map(self.methods.index))

@@ -59,7 +59,7 @@ class Simulations:
             at.sample("replicate", index),
             at.context("fitting", index, self._settings["record"]),
         )
-        row = trial.fit_and_score(self._method, tuning, *given, at.score, guard)
+        row = trial.fit_and_score(self._method, tuning, *given, at.score, guard, not self._forms)
         self._forms = [form for form in ("rows", "cov") if form in vars(given[0])]
         for_list = tuning.get("list_parameters")
         if "seconds" not in row or for_list in (None, tuning["parameters"]):

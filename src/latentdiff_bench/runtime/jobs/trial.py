@@ -35,6 +35,8 @@ _OF_SOFTWARE = (
 """These warnings are about code, and cast no doubt on an estimate."""
 _MESSAGE_LENGTH = 2000
 """Room for several warnings, and no room for a method that prints its matrices."""
+_QUICK = 0.1
+"""Seconds. A process spends some 5 ms on its first fit, which matters only to a quicker one."""
 
 Row = dict[str, Any]
 """Some of the columns of one fit's row, by name."""
@@ -127,19 +129,24 @@ def fit_and_score(
     context: Context,
     score: Callable[[Estimate], Mapping[str, Any]],
     guard: Guard | None = None,
+    cold: bool = False,
 ) -> Row:
-    """The row of one fit. It repeats the outcome of ``tune``, and is only that if tuning failed."""
+    """The row of one fit. It repeats the outcome of ``tune``, and is only that if tuning failed.
+
+    A fit is timed again if it had to import something, or if it is quick and ``cold``: the first
+    of its process.
+    """
     if "parameters" not in tuning:
         return tuning
     guard = guard or Guard()
     try:
-        for _ in range(2):  # a fit that had to import something is timed again
+        for _ in range(2):
             guard.announce(WHOLE)
             with Stopwatch() as watch:
                 estimate = _fit(
                     method, sample, tuning["parameters"], replace(context, guard=guard.around)
                 )
-            if not watch.imported:
+            if not watch.imported and not (cold and watch.seconds < _QUICK):
                 break
         guard.announce(None)
         notes = [*estimate.warnings, tuning.get("message", "")]
