@@ -38,4 +38,5 @@ experiments:
     cells:
       - {n: [1134, 2108, 5206, 28343], d: [30], r: [1]}
     tests: [1]
-    methods: [adaptive, two_stage, l1_min, l1_quadratic, latent_glasso, latent_altgd, convex_admm]
+    methods: [adaptive, two_stage, l1_min, l1_quadratic, latent_glasso, latent_altgd, convex_admm,
+              efficient]

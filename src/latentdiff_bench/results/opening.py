@@ -21,7 +21,7 @@ from latentdiff_bench.results.paper.claims import judge
 from latentdiff_bench.results.paper.evidence import OURS
 from latentdiff_bench.results.paper.lines import SERIES
 from latentdiff_bench.results.paper.scorecard import TOLERANCE, VERDICTS, scorecard
-from latentdiff_bench.results.situations.board import ERROR, boards
+from latentdiff_bench.results.situations.board import ERROR, board_of, boards
 from latentdiff_bench.results.situations.sentences import answer, cautions, lead
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun, ordered_methods
 from latentdiff_bench.results.wording import between, some
@@ -119,9 +119,9 @@ def _tuned_once(cells: pd.DataFrame) -> list[str]:
 
 def _rates(run: StoredRun, experiment: StoredExperiment) -> list[str]:
     """The best method, if there are rivals, and then the verdicts."""
-    verdicts = convergence_sentences(run, experiment)
-    found = (lead(board) for board in boards(run).values() if experiment.name in board.experiments)
-    return [*filter(None, found), *verdicts] if verdicts else []
+    verdicts, board = convergence_sentences(run, experiment), board_of(run, [experiment])
+    best = lead(board) if board else ""
+    return [best, *verdicts] if best and verdicts else verdicts
 
 
 def _rank(run: StoredRun, experiment: StoredExperiment) -> list[str]:

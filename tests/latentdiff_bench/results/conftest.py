@@ -115,7 +115,7 @@ class Synthetic:
         for n in (2878, 4748, 9272, 25538, 56854):
             x = np.sqrt(100 * np.log(100) / n)
             values = {name: value(x) for name, value in columns.items()}
-            errors = [0.9 * error(x), 1.1 * error(x)]
+            errors = [0.99 * error(x), 1.01 * error(x)]
             own = {"experiment": experiment, "n": n, "low_rank_error": errors, **values}
             rows += self.fits(method, errors, **own)
         return rows

@@ -26,5 +26,5 @@ def test_every_kind_of_experiment_is_rendered(synthetic, tmp_path, failing):
     fates = pd.read_csv(tmp_path / "tables" / "fits-fair.csv").set_index("method").loc[failing]
     assert len(fates) == (len(KINDS) + 1) * len(failing)
     assert (fates["timeout"] == fates["fits"]).all()
-    assert "| mine | failed | failed | F2 |" in (tmp_path / "tables/main-errors.md").read_text()
+    assert "| mine | failed | failed |" in (tmp_path / "tables/main-errors.md").read_text()
     assert (tmp_path / "figures" / "main-errors.png").exists()

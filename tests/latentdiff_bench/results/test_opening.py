@@ -230,7 +230,7 @@ def test_the_papers_run_asks_whether_it_reproduces_unless_a_newcomer_is_its_focu
 
 def test_one_methods_rates_and_ranks_have_questions_of_their_own(synthetic):
     text, _ = opened(synthetic, synthetic.along_rates("rates", "mine", lambda x: x))
-    assert "2 fall as n grows" in text and "explains 100.0%" in text
+    assert "At the largest n, the sparse error falls as 1/√n for mine." in text
     rows = synthetic.along_rates("rank", "mine", lambda x: x, rank_correct=lambda x: int(x < 0.2))
     assert re.search("smallest n, .* in 0% .* largest n, .* in 100%", opened(synthetic, rows)[0])
 

@@ -103,3 +103,100 @@ def test_a_claim_is_not_judged_without_all_its_rivals(synthetic):
     errors = {"two_stage": [1.0, 1.0], "l1_min": [2.0, 2.0]}
     rows = [row for m, e in errors.items() for row in synthetic.fits(m, e, n=10000, r=2)]
     assert verdicts(synthetic, rows) == {}
+
+
+def scaled(factor, **where):
+    """Changes the published figures of the rows that have those values."""
+    return lambda row: factor if where.items() <= row.items() else 1
+
+
+@pytest.mark.parametrize(
+    ("claim", "change"),
+    [
+        ("wins_at_r2", scaled(0.3, method="latent_altgd", r=2)),
+        ("level_at_r1", scaled(1.4, method="latent_glasso", r=1)),
+        ("level_at_r1", scaled(0.6, method="latent_glasso", r=1)),
+        ("wins_at_r1", scaled(0.7, method="latent_glasso", r=1, test=3)),
+        ("level_at_r0", scaled(1.5, method="two_stage", r=0)),
+        ("nonconvex_more_accurate", scaled(0.3, method="convex_admm")),
+        ("joint_beats_separate", scaled(3, method="convex_admm")),
+        ("quadratic_best_at_r0", scaled(2, experiment="criteria", criterion="quadratic", r=0)),
+        ("criteria_agree_m3", scaled(1.5, method="latent_glasso", criterion="max")),
+        ("criteria_agree_m4", scaled(1.5, method="latent_altgd", criterion="max")),
+        ("quadratic_good_enough", scaled(3, experiment="criteria", criterion="quadratic")),
+        ("criterion_neutral", lambda row: 1 if row["criterion"] == "quadratic" else 0.2),
+        ("start_matters", scaled(0.1, method="two_stage_random")),
+        ("wins_when_dense", scaled(0.3, method="l1_min", design="dense")),
+        ("wins_almost_always", scaled(0.1, method="l1_min", experiment="direct")),
+    ],
+)
+def test_one_changed_method_fells_the_claim_about_it(synthetic, claim, change):
+    assert verdicts(synthetic, synthetic.as_published(change))[claim] == "does not hold"
+
+
+@pytest.mark.parametrize(
+    ("claim", "method", "columns"),
+    [
+        ("spurious_rank", "latent_glasso", {"rank_correct": 1}),
+        ("nonconvex_faster", "convex_admm", {"seconds": 0.5}),
+        ("start_saves_iterations", "two_stage_random", {"iterations": 1}),
+        ("level_at_r1", "two_stage", {"status": "failed"}),
+    ],
+)
+def test_the_claims_on_rank_cost_and_failures_can_fall(synthetic, claim, method, columns):
+    rows = synthetic.as_published()
+    # A method that fails in only one of its replicates keeps its mean.
+    changed = [r["method"] == method and ("status" not in columns or r["replicate"]) for r in rows]
+    rows = [row | columns if change else row for row, change in zip(rows, changed, strict=True)]
+    assert verdicts(synthetic, rows)[claim] == "does not hold"
+
+
+@pytest.mark.parametrize(
+    ("error", "verdict"),
+    [
+        (lambda x: 30 * x, "holds"),
+        (lambda x: 5 + 2 * x, "does not hold"),  # a perfect line, stuck at a floor
+        (lambda x: 30 * x**0.5, "does not hold"),
+    ],
+)
+def test_a_line_is_not_enough_for_a_rate(synthetic, error, verdict):
+    found = verdicts(synthetic, synthetic.along_rates("rates", "two_stage", error))
+    assert found == {"sparse_rate": verdict, "low_rank_rate": verdict}
+
+
+def test_a_rate_is_undecided_over_too_short_a_range(synthetic):
+    rows = synthetic.along_rates("rates", "two_stage", lambda x: 30 * x)
+    assert set(verdicts(synthetic, rows[:6]).values()) == {"undecided"}
+
+
+@pytest.mark.parametrize("share", [0.8, 1])
+def test_recovery_needs_nine_fits_in_ten(synthetic, share):
+    right = [1] * 8 + [int(share == 1)] * 2
+    cell = {"experiment": "rank", "n": 50000, "rank_correct": right, "inertia_correct": right}
+    found = verdicts(synthetic, synthetic.fits("two_stage", [1.0] * 10, **cell))
+    verdict = "holds" if share == 1 else "does not hold"
+    assert found == {"rank_recovered": verdict, "inertia_recovered": verdict}
+
+
+@pytest.mark.parametrize("length", [60, 300, 3000])
+@pytest.mark.parametrize(
+    ("curve", "verdict"),
+    [
+        (lambda k: 30 + 40 * 0.001 ** (k / len(k)), "holds"),
+        (lambda k: 1 / np.sqrt(k + 200), "does not hold"),
+        (lambda k: 30 + 1000 / (k + 1), "does not hold"),
+        (lambda k: 30 + 1000 / (k + len(k) / 5), "does not hold"),
+        (lambda k: 30 - k / len(k), "does not hold"),
+    ],
+)
+def test_only_a_geometric_descent_is_linear_convergence(synthetic, curve, verdict, length):
+    rows = synthetic.fits("two_stage", [1.0], experiment="initialization")
+    traces = synthetic.trace("two_stage", curve(np.arange(length)))
+    assert verdicts(synthetic, rows, traces)["linear_convergence"] == verdict
+
+
+@pytest.mark.parametrize("errors", [[100, 100.5, 90, 80], [100, 200, 300, 400]])
+def test_a_tiny_rise_or_one_with_no_fall_is_no_early_divergence(synthetic, errors):
+    rows = synthetic.fits("two_stage_random", [1.0], experiment="initialization")
+    found = verdicts(synthetic, rows, synthetic.trace("two_stage_random", errors))
+    assert found["random_start_diverges"] == "does not hold"

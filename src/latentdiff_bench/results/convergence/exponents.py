@@ -10,6 +10,7 @@ import pandas as pd
 
 from latentdiff_bench.results.convergence import theorem
 from latentdiff_bench.results.convergence.slopes import UNDECIDED, VERDICTS, Exponent, Series
+from latentdiff_bench.results.frames.frames import Frames
 from latentdiff_bench.results.frames.keys import CELL, ZERO
 from latentdiff_bench.results.frames.monte_carlo import numbered
 from latentdiff_bench.results.frames.pooling import geometric
@@ -95,6 +96,7 @@ def _without(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     return rows.assign(**{SWEPT: rows[SWEPT].map(others)})
 
 
+@lru_cache(maxsize=16)
 def verdicts_of(run: StoredRun, experiment: StoredExperiment) -> pd.DataFrame:
     """A row a method and error: how many of its series in n have each verdict.
 
@@ -109,8 +111,16 @@ def verdicts_of(run: StoredRun, experiment: StoredExperiment) -> pd.DataFrame:
         **{verdict: (verdict, "sum") for verdict in VERDICTS},
         exponent=("last_exponent", "median"),
     )
-    pairs = pd.concat(map(run.frames.contrasts, ALL_ERRORS))
-    pairs = pairs[(pairs["experiment"] == experiment.name) & (pairs["rival"] == LIMIT)]
+    # The limit has nothing to tune, so it stands beside the methods of every criterion.
+    fits = run.frames.fits[run.frames.fits["experiment"] == experiment.name]
+    limit, others = fits[fits["method"] == LIMIT], fits[fits["method"] != LIMIT]
+    if limit.empty or others.empty:
+        return table.assign(over_limit=np.nan, over_limit_mcse=np.nan).reset_index()
+    copies = [limit.assign(criterion=name) for name in others["criterion"].unique()]
+    pairs = pd.concat(
+        map(Frames(pd.concat([others, *copies], ignore_index=True)).contrasts, ALL_ERRORS)
+    )
+    pairs = pairs[pairs["rival"] == LIMIT]
     ends = series[[*CELL, *keys]].assign(n=series["largest"].astype("Int64"))
     ratios = geometric(pairs.merge(ends), keys)
     table = table.join(ratios[["mean", "mcse"]].set_axis(["over_limit", "over_limit_mcse"], axis=1))

@@ -133,7 +133,7 @@ def rates(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
         points = points_of(run, experiment, [metric])
         axis = Axis(metric_label(metric), bounds=POSITIVE, includes=(0,))
         points = points.assign(rate=rate(points, metric), x_axis=x_axis, axis=axis)
-        if (points := points[points["rate"] > 0]).empty:
+        if (points := points[(points["rate"] > 0) & (_counts(points, "n") > 1)]).empty:
             continue
         caption = f"{axis.label} against {RATES[metric]}: {INTERVALS}, and least-squares lines."
         models, tests = _others(points, "n", "test"), varied(points, ["test"])

@@ -128,7 +128,7 @@ class Evidence:
                 each = found.loc[row.cell].sort_values("ratio", ascending=False, kind="stable")
                 subject = f"{_subject(row, metric)}, against {method_label(each.index[0])}"
                 outcomes = {"failed"} if row.failed else set(each["outcome"])
-                contests.append((subject, each["ratio"].iloc[0], outcomes))
+                contests.append((subject, float(each["ratio"].iloc[0]), outcomes))
         return contests
 
     def spurious_rank(self, method: str) -> list[Check]:

@@ -152,25 +152,30 @@ class Board:
 @lru_cache(maxsize=1)  # so that one process's tables and figures share their standings
 def boards(run: StoredRun) -> dict[str, Board]:
     """By stem: one of errors for each protocol, one of tests and one of rankings."""
-    groups: dict[tuple[str, str], list[StoredExperiment]] = {}
+    groups: dict[str, list[StoredExperiment]] = {}
     for each in run.experiments:
         if each.kind.in_situations or each is run.experiments[0]:
-            stem, metric = _OF_GOALS[each.kind.goal]
-            groups.setdefault((stem.format(each.protocol), metric), []).append(each)
-    found = (_board(run, *key, experiments) for key, experiments in groups.items())
-    return {board.stem: board for board in found if len(board.drawn)}
+            groups.setdefault(_stem(each), []).append(each)
+    found = (board_of(run, experiments) for experiments in groups.values())
+    return {board.stem: board for board in found if board}
 
 
-def _board(
-    run: StoredRun, stem: str, metric: str, experiments: Sequence[StoredExperiment]
-) -> Board:
-    fits = merged(run.compared(experiments))
+def board_of(run: StoredRun, experiments: Sequence[StoredExperiment]) -> Board | None:
+    """That of some experiments with one goal; None if no fit of theirs may be compared."""
+    fits, (_, metric) = merged(run.compared(experiments)), _OF_GOALS[experiments[0].kind.goal]
+    if fits.empty:
+        return None
     equal = groups_are_equal(fits)
     left_out = metric == ERROR and equal.nunique() > 1
     if left_out:
         fits = fits[~equal]
     focus = tuple(method for method in run.focus if method in set(fits["method"]))
-    return Board(stem, metric, tuple(each.name for each in experiments), focus, fits, left_out)
+    names = tuple(each.name for each in experiments)
+    return Board(_stem(experiments[0]), metric, names, focus, fits, left_out)
+
+
+def _stem(experiment: StoredExperiment) -> str:
+    return _OF_GOALS[experiment.kind.goal][0].format(experiment.protocol)
 
 
 def _on_shared_models(fits: pd.DataFrame) -> pd.DataFrame:
