@@ -284,16 +284,21 @@ def _on_log_axes(
     """The series with at least that many values of the key. Criteria are told apart by dashes.
 
     With one other key, or none, the errors share a figure. With more, each has its own, which has
-    a column for the first key, a row for the second, and a page for the rest.
+    a column for the first key, a row for the second, and a page for the rest. Keys that only move
+    together count as one.
     """
     points = points[_counts(points, key) >= least].assign(x_axis=Axis(keys.key_label(key), "log"))
     if points.empty:
         return []
     style, others = varied(points, ["criterion"]), _others(points, key, "criterion")
-    if len(others) < 2:
+    groups = _moving_together(points, others)
+    if len(groups) < 2:
         parts = [(suffix, points, _by_metric(others, guide=guide), others, 4)]
     else:
-        layout, pages = Layout(others[1:2], others[:1], guide=guide), others[2:]
+        layout, pages = (
+            Layout(groups[1], groups[0], guide=guide),
+            [k for g in groups[2:] for k in g],
+        )
         parts = [
             (f"{suffix}-{metric.removesuffix('_error')}", own, layout, pages, 1)
             for metric in ERRORS
@@ -307,6 +312,17 @@ def _on_log_axes(
         draw = partial(lines, own, key, layout, style=style, marks=0.8)
         plots += paged(name, lambda page, start=start: start + throughout(page), draw, pages, most)
     return plots
+
+
+def _moving_together(points: pd.DataFrame, names: Keys) -> list[list[str]]:
+    """The keys in groups, where each joins the one before it if that determines its value."""
+    groups: list[list[str]] = []
+    for name in names:
+        if groups and points[name].groupby(keys.places(points, groups[-1])).nunique().max() <= 1:
+            groups[-1].append(name)
+        else:
+            groups.append([name])
+    return groups
 
 
 def _fitted_lines(axes: Axes, points: pd.DataFrame) -> None:
