@@ -272,7 +272,7 @@ def test_a_table_that_cannot_be_used_is_refused_before_any_job(own_table, entry,
 
 def test_real_tables_are_cut_to_size_and_left_out_where_they_are_not_installed(load, monkeypatch):
     monkeypatch.setattr("latentdiff.truths.tables.find_spec", lambda name: name == "sklearn")
-    monkeypatch.setattr("latentdiff.truths.tables._rscript", lambda code: "")
+    monkeypatch.setattr("latentdiff.truths.tables.printed_by_r", lambda code: "")
     run = load_config([shipped_configs()["real"]], {})
     sizes = {(b.labels["design"], b.labels["n"], b.labels["d"]) for b in make_plan(run).batches}
     assert sizes == {("real_tumours", 284, 30), ("real_digits", 898, 40)}

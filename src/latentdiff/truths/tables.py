@@ -3,6 +3,7 @@
 import io
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -34,7 +35,7 @@ class RealTable:
     def lacking(self) -> str | None:
         """How to install it, or None if it is there."""
         if self.in_r:
-            found = _rscript(f"cat(system.file(package = '{self.package}'))")
+            found = printed_by_r(f"cat(system.file(package = '{self.package}'))")
             return None if found else f"install R and its package {self.package}"
         return None if find_spec(self.package) else f"pip install --no-deps {self.package}"
 
@@ -78,12 +79,20 @@ def _returns() -> Array:
 
 
 @cache
-def _rscript(code: str) -> str:
-    """What the code prints; nothing if R is missing or fails."""
+def printed_by_r(code: str) -> str:
+    """What the code prints; nothing if R is missing or fails.
+
+    The user's profile is read, since it may say where packages are. What it prints is left out, and
+    its way of writing numbers is undone.
+    """
     if (rscript := shutil.which("Rscript")) is None:
         return ""
-    done = subprocess.run([rscript, "-e", code], capture_output=True, text=True)
-    return "" if done.returncode else done.stdout
+    script = (
+        f"options(digits = 7, OutDec = '.', scipen = 0); sink(commandArgs(TRUE)); {code}; sink()"
+    )
+    with tempfile.NamedTemporaryFile("r", errors="replace", prefix="latentdiff-") as output:
+        done = subprocess.run([rscript, "-e", script, output.name], capture_output=True)
+        return "" if done.returncode else output.read()
 
 
 def _in_r(words: str, shape: tuple[int, int], package: str, name: str, part: str = "") -> RealTable:
@@ -91,7 +100,9 @@ def _in_r(words: str, shape: tuple[int, int], package: str, name: str, part: str
         f"x <- Filter(is.numeric, get(data({name}, package = '{package}')){part});"
         "write.table(x, row.names = FALSE, col.names = FALSE)"
     )
-    return RealTable(words, shape, package, lambda: np.loadtxt(io.StringIO(_rscript(code))), True)
+    return RealTable(
+        words, shape, package, lambda: np.loadtxt(io.StringIO(printed_by_r(code))), in_r=True
+    )
 
 
 TABLES = {

@@ -1,10 +1,13 @@
 """Real tables in halves: the rows are real and disjoint, and the planting is exact."""
 
+import shutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import latentdiff as ld
+from latentdiff.truths import tables
 from latentdiff.truths.planted import plant_edges
 from latentdiff.truths.tables import TABLES
 from latentdiff.truths.variations import varied
@@ -19,6 +22,16 @@ def test_every_table_has_its_shape_and_an_exact_difference(name):
     assert_allclose(difference, truth.sparse, atol=1e-6)
     sizes = np.abs(truth.sparse[np.triu(truth.sparse, 1) != 0]) / np.sqrt(4 / len(truth.rows))
     assert len(sizes) == len(difference) // 4 and 4.8 <= sizes.min() <= sizes.max() <= 7.2
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_what_an_r_profile_prints_is_no_part_of_a_table(tmp_path, monkeypatch):
+    profile = 'cat("Hello \\xe9\\n"); .Last <- function() print(1); options(OutDec = ",")\n'
+    (tmp_path / "profile").write_text(profile)
+    monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
+    trees = tables._in_r("trees", (31, 3), "datasets", "trees")
+    assert trees.values()[0].tolist() == [8.3, 70, 10.3]
+    assert "install" in tables._in_r("nothing", (1, 1), "noSuchPackage", "x").lacking()
 
 
 def test_a_random_split_deals_each_real_row_once():

@@ -1,7 +1,6 @@
 """The data and the tuning values on which each method is timed."""
 
 import io
-import subprocess
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +12,7 @@ from latentdiff.core.covariances import Covariances
 from latentdiff.core.estimate import Estimate
 from latentdiff.core.linalg import Array
 from latentdiff.truths.paper import PAPER_CELLS
-from latentdiff.truths.tables import RealTable
+from latentdiff.truths.tables import RealTable, printed_by_r
 from latentdiff.truths.variations import varied
 from latentdiff_bench.contract import Context, Sample
 
@@ -88,8 +87,7 @@ def stock_returns(d: int, n: int) -> Labelled:
     code = "data(stockdata, package = 'huge'); write(t(stockdata$data), '', 452)"
 
     def read() -> Array:
-        printed = subprocess.run(["Rscript", "-e", code], capture_output=True, check=True).stdout
-        return np.diff(np.log(np.loadtxt(io.BytesIO(printed))), axis=0)
+        return np.diff(np.log(np.loadtxt(io.StringIO(printed_by_r(code)))), axis=0)
 
     return halves(RealTable("stock returns", (1257, 452), "huge", read, in_r=True), d, n)
 
