@@ -36,8 +36,8 @@ def load_truth(path: str | os.PathLike[str]) -> Truth:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
-def checked_truth(given: Mapping[str, ArrayLike]) -> Truth:
-    """The truth of matrices that have the keys of such a file."""
+def checked_truth(given: Mapping[str, ArrayLike], factors: int | None = None) -> Truth:
+    """The truth of matrices that have the keys of such a file, and that many factors a group."""
     arrays = {}
     for name, values in given.items():
         if name not in _KEYS:
@@ -45,7 +45,7 @@ def checked_truth(given: Mapping[str, ArrayLike]) -> Truth:
         if np.asarray(values).dtype.kind not in "fiu":
             raise InputError(f"{name} must be a dense array of real numbers.")
         arrays[name] = np.array(values, dtype=np.float64)
-    return _as_truth(arrays)
+    return _as_truth(arrays, factors)
 
 
 def _read(path: str | os.PathLike[str]) -> dict[str, Array]:
@@ -79,7 +79,7 @@ def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
         return npy.read_array(stream, allow_pickle=False).astype(np.float64)
 
 
-def _as_truth(arrays: dict[str, Array]) -> Truth:
+def _as_truth(arrays: dict[str, Array], factors: int | None = None) -> Truth:
     version = arrays.pop("format_version", FORMAT_VERSION)
     if np.any(version != FORMAT_VERSION):
         raise InputError(f"has format version {version}, not {FORMAT_VERSION}. Upgrade latentdiff.")
@@ -107,11 +107,54 @@ def _as_truth(arrays: dict[str, Array]) -> Truth:
             "sparse + low_rank is not inv(cov_x) - inv(cov_y). Check the order of the groups "
             "and the sign of low_rank, or leave one of the two parts out."
         )
+    if "low_rank" not in arrays:
+        _check_rest(arrays, rest, outer, factors)
     # Rounding errors, from subtraction or single precision, must not count as edges or as rank.
     sparse = arrays.get("sparse", np.where(misfit > _TOLERANCE, rest, 0.0))
     values, vectors = np.linalg.eigh(arrays.get("low_rank", rest) * outer)
     low_rank = from_spectrum(np.where(np.abs(values) > _TOLERANCE, values, 0.0), vectors) / outer
     return Truth(arrays["cov_x"], arrays["cov_y"], sparse, low_rank)
+
+
+def _check_rest(arrays: dict[str, Array], rest: Array, outer: Array, factors: int | None) -> None:
+    """Refuse to take as R what a slip has left: too high a rank, or one that the slip explains.
+
+    ``outer`` takes a precision matrix to the scale of partial correlations.
+    """
+    sparse = arrays["sparse"]
+    sizes = np.abs(np.linalg.eigvalsh(rest * outer))
+    rank = np.count_nonzero(sizes > _TOLERANCE)
+    if rank == 0:
+        return
+    # With the other sign, S must leave a low rank, and clearly less. One edge has rank 2,
+    # and an eigenvalue near the tolerance could fall on either side of it.
+    sizes_if_swapped = np.abs(np.linalg.eigvalsh((rest + 2 * sparse) * outer))
+    if_swapped = np.count_nonzero(sizes_if_swapped > _TOLERANCE)
+    clear_rank = np.count_nonzero(sizes > 10 * _TOLERANCE)
+    gap_if_inverted = np.abs(arrays["cov_x"] - arrays["cov_y"] - sparse).max()
+    too_high = factors is not None and rank > 2 * factors
+    if if_swapped < len(rest) / 2 and if_swapped <= clear_rank - 2:
+        slip = (
+            f"With the opposite sign of sparse it would have rank {if_swapped}, so the groups "
+            "seem to be swapped: sparse is the precision of X minus that of Y."
+        )
+    elif gap_if_inverted <= _TOLERANCE * np.abs(sparse).max():
+        slip = (
+            "sparse is cov_x - cov_y, so those two seem to be precision matrices, or sparse a "
+            "difference of covariances."
+        )
+    elif too_high:
+        slip = (
+            "Check the order of the groups, that cov_x and cov_y are covariances, and that sparse "
+            "has every change, on the diagonal too."
+        )
+    else:
+        return
+    allowed = f", which is over 2r for r = {factors}" if too_high else ""
+    raise InputError(
+        f"the remainder inv(cov_x) - inv(cov_y) - sparse has rank {rank}{allowed}. {slip} If the "
+        "remainder is meant, give it as low_rank."
+    )
 
 
 def _precision(name: str, covariance: Array) -> Array:

@@ -156,6 +156,27 @@ def test_a_bad_truth_file_is_refused_by_name(tmp_path, change, message):
         load_truth(tmp_path / "t.npz")
 
 
+@pytest.mark.parametrize("r", [0, 1])
+def test_a_truth_file_whose_remainder_points_to_a_slip_is_refused(tmp_path, r):
+    truth = ld.make_truth("strong", 12, r, 1)
+    np.savez(tmp_path / "t.npz", cov_x=truth.cov_y, cov_y=truth.cov_x, sparse=truth.sparse)
+    with pytest.raises(ld.InputError, match=f"opposite sign of sparse it would have rank {2 * r}"):
+        load_truth(tmp_path / "t.npz")
+    x, y = np.linalg.inv([truth.cov_x, truth.cov_y])
+    np.savez(tmp_path / "t.npz", cov_x=x - truth.low_rank, cov_y=y, sparse=truth.sparse)
+    with pytest.raises(ld.InputError, match="seem to be precision matrices"):
+        load_truth(tmp_path / "t.npz")
+
+
+@pytest.mark.parametrize("edge", [0, 0.2])
+def test_a_truth_file_may_leave_a_remainder_of_any_rank(tmp_path, edge):
+    """With edges of 0.2, the opposite sign happens to halve the rank of this one."""
+    sparse, rest = edge * np.fliplr(np.eye(6)), 0.4 * np.eye(6)
+    cov_x = np.linalg.inv(np.eye(6) + sparse + rest)
+    np.savez(tmp_path / "t.npz", cov_x=cov_x, cov_y=np.eye(6), sparse=sparse)
+    np.testing.assert_allclose(load_truth(tmp_path / "t.npz").low_rank, rest, atol=1e-12)
+
+
 def test_a_truth_file_that_is_no_archive_is_refused(tmp_path):
     (tmp_path / "t.npz").write_text("1,2\n2,1\n")
     with pytest.raises(ld.InputError, match=r"numpy\.savez"):
