@@ -1,16 +1,19 @@
-"""The benchmark suite. Its interface is the workflow, its config, and ``load_run``."""
+"""The benchmark suite. Its interface is the workflow, its config, and the names below."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from latentdiff_bench.results.stored_run import load_run
+    from latentdiff_bench.runtime.samples import draw_sample
 
-__all__ = ["load_run"]
+__all__ = ["draw_sample", "load_run"]
+
+_HOMES = {"draw_sample": "runtime.samples", "load_run": "results.stored_run"}
 
 
 def __getattr__(name: str) -> Any:
-    """Import ``load_run`` at its first use, since every job loads this file and few need pandas."""
+    """Import each name at its first use, since every job loads this file and few need pandas."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("latentdiff_bench.results.stored_run"), name)
+    return getattr(import_module(f"latentdiff_bench.{_HOMES[name]}"), name)

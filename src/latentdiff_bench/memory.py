@@ -12,6 +12,14 @@ from collections.abc import Callable
 import memray
 import psutil
 
+_inputs = 0
+
+
+def count_as_input(size: int) -> None:
+    """Leave out of the peak the bytes of a copy of its input that a method is given."""
+    global _inputs
+    _inputs = max(_inputs, size)
+
 
 def peak_memory_mb(call: Callable[[], object]) -> float | None:
     """The most that ``call`` has allocated at one time, in units of 10⁶ bytes.
@@ -19,7 +27,8 @@ def peak_memory_mb(call: Callable[[], object]) -> float | None:
     The call should have been made before, so that it has nothing left to import or compile. There
     is no figure if another process, whose memory cannot be counted, may have done some of the work.
     """
-    before = _of_ended_children()
+    global _inputs
+    _inputs, before = 0, _of_ended_children()
     with tempfile.TemporaryDirectory(prefix="latentdiff-") as folder:
         record = os.path.join(folder, "allocations")
         with memray.Tracker(record, file_format=memray.FileFormat.AGGREGATED_ALLOCATIONS):
@@ -28,7 +37,7 @@ def peak_memory_mb(call: Callable[[], object]) -> float | None:
             peak = reader.metadata.peak_memory
     if _of_ended_children() != before or psutil.Process().children():
         return None
-    return peak / 1e6
+    return (peak - _inputs) / 1e6
 
 
 def _of_ended_children() -> tuple[float, ...]:

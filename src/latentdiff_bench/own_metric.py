@@ -1,4 +1,4 @@
-"""A user's metric: a Python file with ``score(estimate, truth)``."""
+"""A user's metric: a Python file with ``score(estimate, truth)`` and, optionally, ``OF``."""
 
 import math
 from copy import deepcopy
@@ -18,14 +18,20 @@ class OwnMetric:
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() == ".r":
             raise InputError(f"{path} is in R, and a metric must be a Python file.")
-        self._path = path
-        self._score = UserFunction(path, run_file(path), "score", "estimate", "truth")
+        self._path, module = path, run_file(path)
+        self._score = UserFunction(path, module, "score", "estimate", "truth")
         if self._score.required:
             raise InputError(f"{path}: give score's argument {self._score.required[0]} a default.")
+        of = vars(module).get("OF", "estimate")
+        if not isinstance(of, str) or of not in ("estimate", "list"):
+            raise InputError(f'{path}: OF is {of!r:.40}. Make it "list" or "estimate".')
+        self.of_lists = of == "list"
+        """Whether it scores the fit that was tuned for selection, where there is one."""
 
-    def __call__(self, estimate: Estimate, truth: Truth) -> float | None:
+    def __call__(self, estimate: Estimate, truth: Truth, rng: np.random.Generator) -> float | None:
         """NaN, like None, means undefined. The function gets copies, which it may alter."""
-        value = self._score(deepcopy(replace(estimate, iterates=())), deepcopy(truth))
+        copies = deepcopy(replace(estimate, iterates=())), deepcopy(truth)
+        value = self._score.call(copies, {}, rng)
         if value is None:
             return None
         if not isinstance(value, Real | np.bool_) or math.isinf(value):

@@ -43,6 +43,13 @@ def test_the_first_replicate_has_it_without_drawing_imports_or_compilation(peaks
     assert found[0] == pytest.approx(3, abs=0.05) and found[1:].isna().all()
 
 
+def test_a_methods_own_copy_of_its_rows_does_not_count(peaks):
+    source = HOLDS_3_MB.replace("fit(cov)", "fit_rows(x, y)").replace("cov.difference", "cov.x")
+    experiment = CELL | {"cells": {"n": 50_000, "d": 6, "r": 1}}
+    found = peaks("mine.py", source.replace("cov.x", "np.eye(6)"), experiment)
+    assert found[0] == pytest.approx(3, abs=0.05)
+
+
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_a_method_in_r_has_none(peaks):
     source = "fit <- function(x, y, n_x, n_y) list(sparse = y - x, low_rank = 0 * x)"

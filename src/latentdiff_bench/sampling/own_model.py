@@ -1,6 +1,7 @@
 """A user's true model: a Python file with ``make`` and, optionally, ``sample``."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,10 @@ from latentdiff.errors import InputError
 from latentdiff.truths.npz import MATRICES, checked_truth
 from latentdiff.truths.truth import Truth
 from latentdiff_bench.contract import Rows
+from latentdiff_bench.sampling.repeats import agree, stuck_groups
 from latentdiff_bench.user_code import SetupError, UserFunction, run_file
+
+_USE_RNG = "Take all random numbers from its argument rng, and make no generator of your own."
 
 
 class ModelFile:
@@ -32,7 +36,10 @@ class ModelFile:
     def truth(
         self, d: int, r: int, rng: np.random.Generator, parameters: Mapping[str, Any]
     ) -> Truth:
-        made = self._make(d, r, rng, **parameters)
+        try:
+            made = self._make.call((d, r, rng), parameters, rng)
+        except SetupError as error:
+            raise SetupError(f"{error} This was at d={d}, r={r}.") from error
         if not isinstance(made, Truth | Mapping):
             raise SetupError(
                 f"{self._path}: make returned {type(made).__name__}. Return a Truth, or a dict "
@@ -40,7 +47,7 @@ class ModelFile:
             )
         try:
             given = {key: vars(made)[key] for key in MATRICES} if isinstance(made, Truth) else made
-            truth = checked_truth(given)
+            truth = checked_truth(given, factors=r)
             if len(truth.sparse) != d:
                 raise InputError(f"has {len(truth.sparse)} variables. Give it d = {d}.")
         except InputError as error:
@@ -51,11 +58,35 @@ class ModelFile:
         return truth
 
     def sampled(self, truth: Truth, parameters: Mapping[str, Any]) -> Truth:
-        """The same truth, with all its samples drawn by the file's ``sample``."""
+        """The same truth, with all its samples drawn by the file's ``sample``.
+
+        The first is drawn twice more, to learn whether the generator decides it, and nothing else.
+        """
+        trusted = False
+
+        def rows(n: int, rng: np.random.Generator) -> Rows:
+            assert self._sample is not None
+            tables = self._sample.call((deepcopy(truth), n, rng), parameters, rng)
+            return self._checked(tables, len(truth.sparse))
 
         def draw(n: int, rng: np.random.Generator) -> Rows:
-            assert self._sample is not None
-            return self._checked(self._sample(truth, n, rng, **parameters), len(truth.sparse))
+            nonlocal trusted
+            if trusted:
+                return rows(n, rng)
+            again = deepcopy(rng)
+            first = rows(n, rng)
+            if not agree(first, rows(n, again)):
+                raise SetupError(
+                    f"{self._path}: sample gave different rows for the same rng, so methods would "
+                    f"not see the same samples. {_USE_RNG}"
+                )
+            if stuck := stuck_groups(first, lambda other: rows(n, other)):
+                raise SetupError(
+                    f"{self._path}: sample gave the same rows of {' and '.join(stuck)} whatever "
+                    f"the rng, so the replicates would be equal. {_USE_RNG}"
+                )
+            trusted = True
+            return first
 
         return _Sampled(**vars(truth), draw=draw)
 
@@ -90,5 +121,14 @@ class _Sampled(Truth):
 
 
 def own_truth(path: str, d: int, r: int, test: int, seed: int, parameters: dict[str, Any]) -> Truth:
-    """The generator is the same for all ``parameters``, so a sweep changes nothing else."""
-    return ModelFile(Path(path)).truth(d, r, np.random.default_rng([seed, d, r, test]), parameters)
+    """The generator is the same for all ``parameters``, so a sweep keeps the model's draws."""
+    first, second = (
+        ModelFile(Path(path)).truth(d, r, np.random.default_rng([seed, d, r, test]), parameters)
+        for _ in range(2)
+    )
+    if not agree([first.cov_x, first.cov_y], [second.cov_x, second.cov_y]):
+        raise SetupError(
+            f"{path}: make gave different models for the same rng, so no run could be repeated. "
+            f"{_USE_RNG}"
+        )
+    return first

@@ -48,6 +48,7 @@ check_arguments <- function(fit, parameters) {
 
 load_method <- function(request) {
   profiles <- opened
+  set.seed(0)  # so that what the file draws as it loads is the same in every job
   lines <- strsplit(request$code, "\n", fixed = TRUE)[[1]]
   parsed <- parse(text = lines, srcfile = srcfilecopy(SOURCE_NAME, lines), keep.source = TRUE)
   for (k in seq_along(parsed)) {
@@ -91,6 +92,8 @@ checked_result <- function(result) {
 }
 
 fit_method <- function(request) {
+  set.seed(request[["seed"]])
+  request[["seed"]] <- NULL
   # Every argument goes by its full name, which rules out R's partial matching.
   inputs <- seq_along(INPUTS[[fit_name]])
   names(request) <- sub(PARAMETER, "", names(request), fixed = TRUE)

@@ -33,8 +33,10 @@ class MethodFile(Protocol):
     path_key: str | None
     """Its ``PATH``: the key of the grid along which edges leave."""
 
-    def call(self, sample: Sample, parameters: Parameters) -> Estimate:
-        """Call ``fit``. The estimate's fields hold whatever it returned."""
+    def call(
+        self, sample: Sample, parameters: Parameters, rng: np.random.Generator | None = None
+    ) -> Estimate:
+        """Call ``fit``, seeded as ``rng`` was. The estimate's fields hold whatever it returned."""
 
     def close(self) -> None: ...
 
@@ -101,7 +103,8 @@ class ExternalMethod:
             sample: Sample, parameters: Parameters, context: Context, start: Estimate | None
         ) -> Estimate:
             try:
-                return _checked(self._file.call(sample, parameters), self._file.path, sample.cov.d)
+                result = self._file.call(sample, parameters, context.rng)
+                return _checked(result, self._file.path, sample.cov.d)
             except SetupError:
                 raise
             except InputError as error:

@@ -1,27 +1,29 @@
 """A user's method in Python: a file with ``fit`` or ``fit_rows`` and, optionally, ``GRID``."""
 
 import inspect
-import multiprocessing
-import os
-from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
-import psutil
 
+from latentdiff.core.covariances import Covariances
 from latentdiff.core.estimate import Estimate
+from latentdiff.core.linalg import Array
 from latentdiff.errors import DivergenceError, InputError, NotApplicableError
 from latentdiff_bench.clock import charge
 from latentdiff_bench.contract import Parameters, Sample
+from latentdiff_bench.memory import count_as_input
 from latentdiff_bench.methods.external.own_grid import checked_grid
-from latentdiff_bench.user_code import describe, run_file
+from latentdiff_bench.processes import seconds_of_descendants
+from latentdiff_bench.user_code import describe, run_file, running
 
 
 class PythonFile:
     """Runs the file and checks it. It satisfies ``method.MethodFile``."""
 
     def __init__(self, path: Path) -> None:
-        self.path, names = path, vars(run_file(path))
+        self.path, self._module = path, run_file(path)
+        names = vars(self._module)
         defined = [name for name in ("fit", "fit_rows") if callable(names.get(name))]
         if len(defined) != 1:
             raise InputError(
@@ -43,12 +45,14 @@ class PythonFile:
                 "for each name in GRID, and a default for any other."
             ) from None
 
-    def call(self, sample: Sample, parameters: Parameters) -> Estimate:
-        # Copies, since a method may centre its rows in place, and the next call needs them whole.
-        data = [rows.copy() for rows in sample.rows] if self.takes_rows else [sample.cov]
-        before = _seconds_of_children()
+    def call(
+        self, sample: Sample, parameters: Parameters, rng: np.random.Generator | None = None
+    ) -> Estimate:
+        data = _copies(sample, self.takes_rows)
+        before = seconds_of_descendants()
         try:
-            result = self._function(*data, **parameters)
+            with running(self._module, rng):
+                result = self._function(*data, **parameters)
         except (DivergenceError, NotApplicableError):
             raise
         except (np.linalg.LinAlgError, FloatingPointError, OverflowError) as error:
@@ -59,7 +63,7 @@ class PythonFile:
             given = f" It was given {dict(parameters)}." if parameters else ""
             raise InputError(describe(self.path, error) + given) from error
         finally:
-            charge(_seconds_of_children() - before)
+            charge(max(seconds_of_descendants() - before, 0.0))
         if not isinstance(result, Estimate):
             raise InputError(
                 f"{self.path}: fit returned {type(result).__name__}. Return "
@@ -71,10 +75,15 @@ class PythonFile:
         """There is no process to end."""
 
 
-def _seconds_of_children() -> float:
-    """The CPU time of the workers of a pool that lives on, and of all processes that have ended."""
-    seconds = 0.0
-    for worker in multiprocessing.active_children():
-        with suppress(psutil.Error):
-            seconds += sum(psutil.Process(worker.pid).cpu_times()[:4])
-    return seconds + sum(os.times()[2:4])
+def _copies(sample: Sample, of_rows: bool) -> list[Array] | list[Covariances]:
+    """A call's own data. It may centre its rows in place, and LAPACK ignores a read-only flag."""
+    if of_rows:
+        tables = [rows.copy() for rows in sample.rows]
+        count_as_input(sum(table.nbytes for table in tables))
+        return tables
+    cov = deepcopy(sample.cov)
+    matrices = [value for value in vars(cov).values() if isinstance(value, np.ndarray)]
+    for matrix in matrices:
+        matrix.flags.writeable = False  # as in all Covariances, for which kernels are compiled
+    count_as_input(sum(matrix.nbytes for matrix in matrices))
+    return [cov]

@@ -1,8 +1,7 @@
-"""The CPU time of the processes that R starts: forked children, cluster workers and commands.
+"""The processes that R starts, whose CPU time counts: forked children, workers and commands.
 
-Linux keeps two accounts for a process: its own time, and that of the children it has waited for.
-Their sum over a session counts all work once, provided that whatever ends is waited for by a
-process of that session. R does not wait for cluster workers, so its parent adopts them.
+The time of one that has ended is known only if a process of the session has waited for it. R does
+not wait for cluster workers, so its parent adopts them.
 """
 
 import ctypes
@@ -15,8 +14,6 @@ from functools import partial
 import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
-_ATTEMPTS = 5
-"""Children that are ending settle within a reading or two. A method may keep starting more."""
 
 
 def adopting_orphans() -> Callable[[], object] | None:
@@ -26,27 +23,7 @@ def adopting_orphans() -> Callable[[], object] | None:
     return partial(ctypes.CDLL(None).prctl, _PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))
 
 
-def seconds_beside(r_pid: int, session: int, waited_for: float) -> float:
-    """All the time spent so far in a session, except by R itself.
-
-    ``waited_for`` is R's own account of its ended children, which only Linux shows to others.
-    """
-    members = _members(session)
-    for _ in range(_ATTEMPTS):
-        total = 0.0 if psutil.LINUX else waited_for
-        for pid in members:
-            with suppress(psutil.Error):
-                times = psutil.Process(pid).cpu_times()
-                total += times.children_user + times.children_system
-                total += 0.0 if pid == r_pid else times.user + times.system
-        # A child that was waited for meanwhile may have been counted twice, or not at all.
-        before, members = members, _members(session)
-        if members == before:
-            break
-    return total
-
-
-def _members(session: int) -> set[int]:
+def members_of(session: int) -> set[int]:
     found = set()
     for pid in psutil.pids():
         with suppress(OSError):

@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from latentdiff.core.estimate import Estimate
 from latentdiff.errors import DivergenceError, InputError, NotApplicableError
 from latentdiff_bench.clock import LOADING
 from latentdiff_bench.contract import Parameters, Sample
+from latentdiff_bench.global_random import seeds_of
 from latentdiff_bench.methods.external.own_grid import checked_grid
 from latentdiff_bench.methods.external.r_process import BRIDGE, Message, RProcess
 
@@ -54,7 +56,9 @@ class RFile:
             self.close()
             raise
 
-    def call(self, sample: Sample, parameters: Parameters) -> Estimate:
+    def call(
+        self, sample: Sample, parameters: Parameters, rng: Generator | None = None
+    ) -> Estimate:
         request: dict[str, ArrayLike]
         if self.takes_rows:
             request = {"x": sample.rows[0], "y": sample.rows[1]}
@@ -65,6 +69,7 @@ class RFile:
             self.close()
             with LOADING:
                 self._start()
+        request["seed"] = seeds_of(rng)[0, 0] // 2  # R's integers have 31 bits and a sign
         request |= {_PARAMETER + name: value for name, value in parameters.items()}
         reply = self._ask(request, after=f" It was given {dict(parameters)}." if parameters else "")
         extra: dict[str, Any] = {name: reply[name] for name in _OPTIONAL_MATRICES if name in reply}

@@ -24,8 +24,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from latentdiff.errors import InputError
 from latentdiff_bench.clock import LOADING, charge
-from latentdiff_bench.methods.external.r_cpu import adopting_orphans, seconds_beside
-from latentdiff_bench.processes import watchdog
+from latentdiff_bench.methods.external.r_cpu import adopting_orphans, members_of
+from latentdiff_bench.processes import seconds_beside, watchdog
 
 BRIDGE = Path(__file__).parent
 """The folder of the R code."""
@@ -91,7 +91,7 @@ class RProcess:
         reply = self._exchange(request)
         with LOADING:  # the account is no work of the method
             pid = int(reply["pid"][0])
-            total = seconds_beside(pid, self._process.pid, reply["children"][0])
+            total = seconds_beside(pid, lambda: members_of(self._process.pid), reply["children"][0])
         if self._counted is None:  # the first request, which starts R and loads the file
             with suppress(psutil.Error):
                 self._stack.callback(_end_before_parent, psutil.Process(pid), self._process)

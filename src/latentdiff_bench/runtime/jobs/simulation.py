@@ -1,15 +1,17 @@
 """One method on one true model: the samples that it is given, and how its fits are scored."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from latentdiff.core.estimate import Estimate, at_landmarks
+from latentdiff.errors import InputError
 from latentdiff.truths.truth import Truth
 from latentdiff_bench.contract import Context, Sample
 from latentdiff_bench.metrics import METRICS, Scorer
@@ -38,6 +40,15 @@ class Simulations:
 
     def tune(self, model: int, index: int, guard: Guard | None = None) -> Row:
         at = self._at(model)
+        with _naming(at.settings, "tuning", index):
+            return self._tune(at, index, guard)
+
+    def fit(self, model: int, index: int, tuning: Row, guard: Guard | None = None) -> Row:
+        at = self._at(model)
+        with _naming(at.settings, "replicate", index):
+            return self._fit(at, index, tuning, guard)
+
+    def _tune(self, at: "Simulation", index: int, guard: Guard | None) -> Row:
         samples = at.sample("train", index), at.sample("validation", index)
         by_truth = self._settings["criterion"] == "truth"
         context = replace(
@@ -52,26 +63,22 @@ class Simulations:
             row["list_parameters"] = second.get("parameters", row["parameters"])
         return row
 
-    def fit(self, model: int, index: int, tuning: Row, guard: Guard | None = None) -> Row:
+    def _fit(self, at: "Simulation", index: int, tuning: Row, guard: Guard | None) -> Row:
         """The metrics of the list of edges come from a second fit, if that was tuned apart."""
-        at = self._at(model)
         given = (
             at.sample("replicate", index),
             at.context("fitting", index, self._settings["record"]),
+            partial(at.score, replicate=index),
         )
-        row = trial.fit_and_score(self._method, tuning, *given, at.score, guard, not self._forms)
+        row = trial.fit_and_score(self._method, tuning, *given, guard, not self._forms)
         self._forms = [form for form in ("rows", "cov") if form in vars(given[0])]
         for_list = tuning.get("list_parameters")
         if "seconds" not in row or for_list in (None, tuning["parameters"]):
             return row
-        second = trial.fit_and_score(
-            self._method, {"parameters": for_list}, *given, at.score, guard
-        )
+        second = trial.fit_and_score(self._method, {"parameters": for_list}, *given, guard)
         if "seconds" not in second:
             row["message"] = f"The fit for its list failed: {second['message']}"
-        of_lists = {
-            name for name, entry in METRICS.items() if entry.of_lists
-        } - self._metrics.keys()
+        of_lists = [name for name, metric in (METRICS | self._metrics).items() if metric.of_lists]
         return row | {name: second.get(name) for name in of_lists}
 
     def memory(self, model: int, index: int, fitted: Row, guard: Guard | None = None) -> Row:
@@ -83,16 +90,48 @@ class Simulations:
         context = at.context("fitting", index)
         return trial.measure_memory(self._method, fitted, sample, context, guard)
 
-    def _simulation(self, index: int) -> "_Simulation":
+    def close(self) -> None:
+        """End the method's own process, if it has one."""
+        getattr(self._method, "close", lambda: None)()
+
+    def _simulation(self, index: int) -> "Simulation":
         model, files = self._settings["models"][index], self._settings["files"]
         truth = read_truth(self._truth) if self._truth else generate.make(model["truth"], files)
         if "sampler" in files:
             truth = ModelFile(Path(files["sampler"])).sampled(truth, model["cell"]["parameters"])
-        return _Simulation(self._settings | model, truth, self._metrics)
+        return Simulation(self._settings | model, truth, self._metrics)
+
+
+def keys_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a model's cell, with those that it sweeps and any case."""
+    keys = dict(settings["cell"])
+    swept = keys.pop("parameters", {})
+    return keys | swept | settings["sampler"]["arguments"]
+
+
+def whereabouts(settings: Mapping[str, Any], step: str, index: int) -> str:
+    """The sentences that end an error in a ``replicate`` or a ``tuning`` of one model."""
+    cell = ", ".join(f"{key}={value!r}" for key, value in keys_of(settings).items())
+    return (
+        f"This was in {step} {index} of seed {settings['seed']}, for {settings['method']} in the "
+        f"cell {cell}. latentdiff_bench.draw_sample gives that sample."
+    )
+
+
+@contextmanager
+def _naming(settings: Mapping[str, Any], step: str, index: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{error} {whereabouts(settings, step, index)}",)
+        raise
+    except Exception as error:
+        error.add_note(whereabouts(settings, step, index))
+        raise
 
 
 @dataclass(frozen=True)
-class _Simulation:
+class Simulation:
     settings: dict[str, Any]
     """Those of the job, with the ``cell`` and the ``seed`` of one of its models."""
     truth: Truth
@@ -100,7 +139,7 @@ class _Simulation:
 
     def sample(self, purpose: str, index: int) -> Sample:
         settings, sampler = self.settings, self.settings["sampler"]
-        rng = stream(settings["seed"], settings["cell"], purpose, index)
+        rng = self._stream(purpose, index)
         draw = planned(sampler["module"]).draw
         sample: Sample = draw(self.truth, settings["cell"]["n"], rng, **sampler["arguments"])
         return sample
@@ -109,10 +148,13 @@ class _Simulation:
         settings = self.settings
         return Context(
             **{key: settings[key] for key in ("protocol", "criterion", "grid", "goal", "effect")},
-            rng=stream(settings["seed"], settings["cell"], purpose, index),
+            rng=self._stream(purpose, index),
             truth=self.truth if settings["sees_truth"] else None,
             record=record,
         )
+
+    def _stream(self, purpose: str, index: int) -> np.random.Generator:
+        return stream(self.settings["seed"], self.settings["cell"], purpose, index)
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -131,7 +173,7 @@ class _Simulation:
         listed = estimate.sparse[self._scorer.pairs] != 0
         return int(np.count_nonzero(listed != self._scorer.edges))
 
-    def score(self, estimate: Estimate) -> Row:
+    def score(self, estimate: Estimate, replicate: int) -> Row:
         if self.settings["goal"] == "tests" and estimate.p_values is None:
             raise SetupError(
                 f"{self.settings['method']} gave no p_values, which an experiment of kind tests "
@@ -142,7 +184,10 @@ class _Simulation:
             for iteration, delta in at_landmarks(estimate.iterates, estimate.n_iter)
         )
         trace = [(iteration, error) for iteration, error in errors if math.isfinite(error)]
-        own = {name: metric(estimate, self.truth) for name, metric in self.metrics.items()}
+        own = {
+            name: metric(estimate, self.truth, self._stream("scoring", replicate))
+            for name, metric in self.metrics.items()
+        }
         return {
             **self._scorer.score(estimate, self.settings["goal"] == "ranking"),
             **own,

@@ -5,6 +5,7 @@ limit kills the worker with all that it has started, which no compiled code can 
 fit gets a new worker. A tuning starts again without the setting that was stopped.
 """
 
+import atexit
 import json
 import multiprocessing
 import os
@@ -13,7 +14,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -23,13 +24,16 @@ import psutil
 from latentdiff.errors import InputError
 from latentdiff_bench import clock
 from latentdiff_bench.processes import family, watchdog
-from latentdiff_bench.runtime.jobs.simulation import Simulations
+from latentdiff_bench.runtime.jobs.lifeline import end_leftovers
+from latentdiff_bench.runtime.jobs.simulation import Simulations, whereabouts
 from latentdiff_bench.runtime.jobs.trial import WHOLE, Guard, Row
 
 STRIKES = 3
 """After this many stops in a row a method is given up, since each has cost the whole limit."""
 _POLL_SECONDS = 0.05
 """A process can fill about 100 MB in this time, and a look at its memory takes 3 ms."""
+_CLOSING_SECONDS = 5
+"""A worker closes its pools well within this, unless a method has left something at work."""
 
 
 @contextmanager
@@ -41,7 +45,8 @@ def simulations(
         with ExitStack() as workers:
             yield Supervisor(settings, truth, workers)
     else:
-        yield Simulations(settings, truth)
+        with closing(Simulations(settings, truth)) as jobs:
+            yield jobs
 
 
 class Supervisor:
@@ -65,7 +70,7 @@ class Supervisor:
                 self._timeouts["tune", model] *= "parameters" not in row
                 if "parameters" in row or not barred:
                     return row
-                return self._in_tuning([*barred.values()][-1])
+                return self._in_tuning([*barred.values()][-1], model, index)
             *done, last = begun or [WHOLE]
             if not finished.issuperset(done) and finished:
                 strikes = self._timeouts["tune", model] = 0
@@ -73,7 +78,7 @@ class Supervisor:
             strikes += 1
             self._timeouts["tune", model] += row["status"] == "timeout"
             if last == WHOLE or strikes >= STRIKES:
-                return self._in_tuning(row)
+                return self._in_tuning(row, model, index)
             barred[last] = row
 
     def fit(self, model: int, index: int, tuning: Row) -> Row:
@@ -84,7 +89,9 @@ class Supervisor:
         row = self._ask("fit", model=model, index=index, tuning=tuning)[0]
         self._timeouts["fit", model] += 1
         self._timeouts["fit", model] *= row["status"] == "timeout"
-        return self._allowed(tuning | row) if row.pop("stopped", False) else row
+        if row.pop("stopped", False):
+            return self._allowed(tuning | row, model, "replicate", index)
+        return row
 
     def memory(self, model: int, index: int, fitted: Row) -> Row:
         if self._worker is None:  # a new one would count the method's imports and compilation
@@ -92,15 +99,17 @@ class Supervisor:
         row = self._ask("memory", model=model, index=index, fitted=fitted)[0]
         return {} if row.get("stopped") else row
 
-    def _in_tuning(self, row: Row) -> Row:
-        return self._allowed(row | {"message": f"In tuning: {row['message']}"})
+    def _in_tuning(self, row: Row, model: int, index: int) -> Row:
+        row = row | {"message": f"In tuning: {row['message']}"}
+        return self._allowed(row, model, "tuning", index)
 
-    def _allowed(self, row: Row) -> Row:
+    def _allowed(self, row: Row, model: int, step: str, index: int) -> Row:
         if self._settings["on_error"] == "record":
             return row
+        place = whereabouts(self._settings | self._settings["models"][model], step, index)
         raise InputError(
             f"{self._settings['method']}: {row['message']} To go on without such fits, set "
-            "on_error: record."
+            f"on_error: record. {place}"
         )
 
     def _ask(self, step: str, **arguments: Any) -> tuple[Row, list[str]]:
@@ -128,6 +137,8 @@ class _Worker:
         theirs.close()
         ending.enter_context(watchdog(self._process.pid))
         ending.callback(self._kill)
+        ending.callback(self._dismiss)
+        self._busy = False
         self._idle: dict[bool, float] = {}
         """Its megabytes once the method is loaded, by whether they are counted exactly."""
 
@@ -136,11 +147,13 @@ class _Worker:
         begun: list[str] = []
         deadline = paused = None
         look = time.monotonic() + _POLL_SECONDS
+        self._busy = True
         with suppress(ConnectionError):  # the wait then finds that the worker has ended
             _send(self._pipe, step, arguments)
         while True:
             event, content = self._next_event()
             now = time.monotonic()
+            self._busy = event not in ("row", "refusal")
             if event == "row":
                 return content, begun
             if event == "refusal":
@@ -195,13 +208,20 @@ class _Worker:
                 total += process.memory_full_info().pss if shares else process.memory_info().rss
         return total / 1e6
 
+    def _dismiss(self) -> None:
+        """Let a worker that is in no fit end by itself, and so account for its own children."""
+        if not self._busy:
+            with suppress(ConnectionError):
+                _send(self._pipe, "end", {})
+            self._process.join(_CLOSING_SECONDS)
+
     def _kill(self) -> None:
         others = [each for each in family(self._process.pid) if each.pid != self._process.pid]
-        with suppress(OSError):
-            os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
+        with suppress(OSError):
+            os.killpg(self._process.pid, signal.SIGTERM)
         self._process.join()
-        # An R session has a watchdog of its own, which needs a moment to remove R's files.
+        # R has a watchdog and a pool has a tracker, which need a moment to remove their files.
         for process in psutil.wait_procs(others, timeout=0.2)[1]:
             with suppress(psutil.Error):
                 process.kill()
@@ -225,20 +245,25 @@ def _send(pipe: Connection, event: str, content: Any) -> None:
 def _serve(pipe: Connection, settings: dict[str, Any], truth: Path | None) -> None:
     os.setsid()
     worker = os.getpid()
+    atexit._clear()  # what was to be done on exit is the supervisor's to do
+    multiprocessing.set_start_method(None, force=True)  # which is the method's to choose
 
     def tell(event: str, content: Any = None) -> None:
         if os.getpid() == worker:  # and not a process that the method has forked
             sys.stdout.flush()
             _send(pipe, event, content)
 
+    ending = ExitStack()
+    ending.callback(end_leftovers)
     try:
         step, arguments = json.loads(pipe.recv_bytes())
         jobs = Simulations(settings, truth)
+        ending.callback(jobs.close)
         if "memory_mb" in settings["limits"]:
             tell("loaded")
             pipe.recv_bytes()
         clock.on_pause(lambda paused: tell("pause" if paused else "resume"))
-        while True:
+        while step != "end":
             barred = arguments.pop("barred", ())
             guard = Guard(settings["on_error"] == "record", barred, lambda key: tell("begin", key))
             action: Callable[..., Row] = getattr(jobs, step)
@@ -248,3 +273,5 @@ def _serve(pipe: Connection, settings: dict[str, Any], truth: Path | None) -> No
         tell("refusal", str(error))
     except EOFError:
         pass
+    finally:
+        ending.close()

@@ -20,7 +20,7 @@ from collections.abc import Callable, Iterable
 from importlib import import_module
 
 from latentdiff_bench.runtime.jobs.handoff import ADDRESS, ONE_THREAD
-from latentdiff_bench.runtime.jobs.lifeline import end_descendants, end_with_peer
+from latentdiff_bench.runtime.jobs.lifeline import end_with_peer, reap_descendants
 
 WORTHWHILE = 20
 """The number of jobs from which starting the process pays."""
@@ -82,14 +82,6 @@ def _serve(listener: socket.socket, methods: list[str]) -> None:
                 pass
 
 
-def _end_jobs() -> None:
-    """Kill the jobs still under way, of which a run that ends in good order leaves none."""
-    end_descendants()
-    with contextlib.suppress(ChildProcessError):
-        while True:
-            os.wait()  # so that the run's account of CPU time holds every job
-
-
 def _load_libraries(methods: list[str]) -> None:
     import numba
 
@@ -141,5 +133,5 @@ if __name__ == "__main__":
             with contextlib.suppress(KeyboardInterrupt):
                 _serve(inherited, sys.argv[2:])
         finally:
-            _end_jobs()
+            reap_descendants()  # a run that ends in good order leaves no job
             shutil.rmtree(os.path.dirname(inherited.getsockname()), ignore_errors=True)
