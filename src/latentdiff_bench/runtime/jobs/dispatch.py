@@ -10,6 +10,7 @@ from types import ModuleType
 from latentdiff.errors import InputError
 from latentdiff_bench.clock import LOADING, Stopwatch
 from latentdiff_bench.runtime.cost import log_line
+from latentdiff_bench.runtime.jobs.lifeline import end_leftovers
 
 
 def planned(module: str) -> ModuleType:
@@ -23,7 +24,10 @@ def run_job(module: str, settings: str, *paths: str) -> int:
     try:
         job = planned(module)
         with Stopwatch() as watch:
-            job.run(json.loads(settings), *map(Path, paths))
+            try:
+                job.run(json.loads(settings), *map(Path, paths))
+            finally:
+                end_leftovers()
     except (InputError, OSError) as error:
         print(f"latentdiff: {error}", file=sys.stderr)
         return 1
