@@ -17,6 +17,7 @@ from latentdiff_bench.config.schema import under_key
 from latentdiff_bench.config.style import Style, read_style
 from latentdiff_bench.methods.entry import MethodEntry
 from latentdiff_bench.methods.table import METHODS
+from latentdiff_bench.own_metric import OwnMetric
 
 _PLACEMENT = ("name", "results_dir")
 
@@ -68,6 +69,9 @@ class Run:
         for key in ("own_methods", "own_truths", "own_metrics"):
             own = {name: _unplaced(entry) for name, entry in config[key].items()}
             public[key] = stored.get(key, {}) | own
+        kept = [name for name in stored.get("list_metrics", ()) if name not in self.own_metrics]
+        if of_lists := [*kept, *self._list_metrics]:
+            public["list_metrics"] = of_lists
         named = {method for experiment in config["experiments"] for method in experiment["methods"]}
         public["focus"] = config.get("focus", [m for m in config["own_methods"] if m in named])
         public |= {"left_out": self.left_out} if self.left_out else {}
@@ -108,6 +112,10 @@ class Run:
     @property
     def own_metrics(self) -> dict[str, Path]:
         return {name: self.locate(path) for name, path in self.config["own_metrics"].items()}
+
+    @cached_property
+    def _list_metrics(self) -> list[str]:
+        return [name for name, path in self.own_metrics.items() if OwnMetric(path).of_lists]
 
 
 def _unplaced(entry: str | dict[str, Any]) -> str | dict[str, Any]:

@@ -22,7 +22,7 @@ from latentdiff_bench.results.names import (
     setting_label,
     span,
 )
-from latentdiff_bench.results.stored_run import StoredExperiment
+from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
 
 TROUBLES = {
     "failed": ("F", "Failed", "fits that failed or met a limit, and are left out of the means"),
@@ -170,6 +170,30 @@ def lists_note(cells: pd.DataFrame) -> str:
         return "The suite tuned no list here."
     covered = pd.concat(ways.values(), axis=1).any(axis=1) | (cells["replicates"] == 0)
     return joined(sentences if covered.all() else [*sentences, "No other list was tuned."], " ")
+
+
+def scored_note(run: StoredRun, rows: pd.DataFrame) -> str:
+    """Says which fit the user's metrics score in those rows of the summary, if there were two."""
+    own = rows[rows["metric"].isin(run.own_metrics) & (rows["list_parameters"] > 0)]
+    of_lists = own["metric"].isin(run.list_metrics)
+    ways = {
+        "the fit that was tuned for selection, as F1 does": own[of_lists],
+        "the fit that was tuned for its estimate, and not the list of edges that F1 scores, which "
+        "was tuned apart": own[~of_lists],
+    }
+    sentences = []
+    for way, part in ways.items():
+        if metrics := [metric_label(metric) for metric in part["metric"].unique()]:
+            methods = listing(map(method_label, part["method"].unique()))
+            verb = "score" if len(metrics) > 1 else "scores"
+            sentences.append("For " + methods + ", " + listing(metrics) + f" {verb} {way}.")
+    return joined(sentences, " ")
+
+
+def with_scored_note(text: str, run: StoredRun, rows: pd.DataFrame) -> str:
+    """A caption or a note, followed by any ``scored_note``."""
+    note = scored_note(run, rows)
+    return joined([text, note], " ") if note else text
 
 
 def timed(column: Column, data: pd.DataFrame) -> Column:

@@ -24,7 +24,7 @@ def details_table(run: StoredRun, experiment: StoredExperiment) -> Table:
     of_lists = [name for name in metrics if METRICS[name].of_lists]
     rows = run.summary_of(experiment, list(dict.fromkeys([*of_lists, EMPTY, *metrics, *own])))
     unmarked = rows.assign(is_best=False, near_best=False, unresolved=False)
-    table = means_table(col.titled(experiment, "edges, rank and cost"), unmarked, brackets="")
+    table = means_table(run, col.titled(experiment, "edges, rank and cost"), unmarked, brackets="")
     fields = [f"{name}{end}" for name in own for end in ("", "_mcse")]
     caption = "The edges and rank that each method finds, and its cost, " + col.source(experiment)
     return replace(

@@ -45,10 +45,10 @@ def _errors(run: StoredRun, experiment: StoredExperiment) -> Tables:
     rows = marked(run.summary_of(experiment, ERRORS), run.frames)
     sizes = rows.groupby(["n", "d", "r"], sort=False)
     if rows["design"].nunique() == 1 or len(sizes) == 1:
-        return {"errors": _as_in_the_paper(experiment, "errors", rows)}
+        return {"errors": _as_in_the_paper(run, experiment, "errors", rows)}
     return {
         f"errors-n{n}-d{d}-r{r}": _as_in_the_paper(
-            experiment, f"errors at n = {n}, d = {d}, r = {r}", own
+            run, experiment, f"errors at n = {n}, d = {d}, r = {r}", own
         )
         for (n, d, r), own in sizes
     }
@@ -61,6 +61,7 @@ def _errors_by_criterion(run: StoredRun, experiment: StoredExperiment) -> Tables
     tables = {}
     for method in experiment.methods:
         table = _as_in_the_paper(
+            run,
             experiment,
             f"errors of {method_label(method)} by tuning criterion",
             rows[rows["method"] == method],
@@ -73,7 +74,7 @@ def _errors_by_criterion(run: StoredRun, experiment: StoredExperiment) -> Tables
 
 def _errors_of_parts(run: StoredRun, experiment: StoredExperiment) -> Tables:
     rows = marked(run.summary_of(experiment, list(RATES)), run.frames)
-    return {"errors": _as_in_the_paper(experiment, "errors", rows)}
+    return {"errors": _as_in_the_paper(run, experiment, "errors", rows)}
 
 
 def _seconds(run: StoredRun, experiment: StoredExperiment) -> Tables:
@@ -81,16 +82,17 @@ def _seconds(run: StoredRun, experiment: StoredExperiment) -> Tables:
     if sum(map(competes, experiment.methods)) < 2:
         return {}
     rows = marked(run.summary_of(experiment, ["seconds"]), run.frames)
-    return {"seconds": _as_in_the_paper(experiment, "seconds a fit", rows)}
+    return {"seconds": _as_in_the_paper(run, experiment, "seconds a fit", rows)}
 
 
 def _recovery(run: StoredRun, experiment: StoredExperiment) -> Tables:
     rows = marked(run.summary_of(experiment, ["rank_correct", "inertia_correct"]), run.frames)
     title = "recovery of rank and inertia"
-    return {"recovery": _as_in_the_paper(experiment, title, rows, brackets="")}
+    return {"recovery": _as_in_the_paper(run, experiment, title, rows, brackets="")}
 
 
 def _as_in_the_paper(
+    run: StoredRun,
     experiment: StoredExperiment,
     title: str,
     rows: pd.DataFrame,
@@ -99,7 +101,7 @@ def _as_in_the_paper(
     arm: Column = col.METHOD_AND_CRITERION,
 ) -> Table:
     """Means with standard deviations, and the tests across the page. The file has a row a mean."""
-    table = means_table(col.titled(experiment, title), rows, _key_across(rows), brackets, arm)
+    table = means_table(run, col.titled(experiment, title), rows, _key_across(rows), brackets, arm)
     data = as_rows(rows, COUNTS[1:]).assign(best=rows["is_best"].astype(int)).sort_index()
     metrics = metrics_label(rows["metric"].unique())
     caption = metrics + " of " + subject + " " + col.source(experiment) + "."

@@ -55,7 +55,7 @@ def chosen_table(run: StoredRun, experiment: StoredExperiment, entry: Mapping[st
         frames = Frames(frames.fits[shown])
     default = metrics_label(metrics) + " of each method " + col.source(experiment) + "."
     title = as_text(entry.get("caption", default))
-    table = means_table(title, marked(rows, frames), across=entry.get("columns", ""))
+    table = means_table(run, title, marked(rows, frames), across=entry.get("columns", ""))
     cases = ["case", "effect"] if experiment.kind.takes_models else []
     fields = [f"{metric}{end}" for metric in metrics for end in ("", "_mcse")]
     return replace(table, data=wide_file(rows, [*cases, *fields, *COUNTS, "reused"]))
@@ -83,6 +83,7 @@ def marked(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
 
 
 def means_table(
+    run: StoredRun,
     title: str,
     rows: pd.DataFrame,
     across: str = "",
@@ -115,7 +116,8 @@ def means_table(
     if across:
         means = _across(means, across, list(dict.fromkeys(shown["across"])))
     shared = settings.drop(columns=[*keys, across], errors="ignore").iloc[0]
-    notes = _notes(rows, brackets, {k: v for k, v in shared.items() if (k, v) != ("case", "clean")})
+    unusual = {k: v for k, v in shared.items() if (k, v) != ("case", "clean")}
+    notes = _notes(run, rows, brackets, unusual)
     columns = [first, *means, *col.flags_if_any(rows)]
     return Table(title, rows, columns, [notes], section, ["place", *arm.names], shown)
 
@@ -169,7 +171,7 @@ def _decimals(rows: pd.DataFrame, brackets: str) -> int:
     return min(max(min(limits, default=2), 0), 6)
 
 
-def _notes(rows: pd.DataFrame, brackets: str, shared: Mapping[str, Any]) -> str:
+def _notes(run: StoredRun, rows: pd.DataFrame, brackets: str, shared: Mapping[str, Any]) -> str:
     """Explains what the table holds, and nothing that it does not."""
     attempts = rows[col.ATTEMPTS].sum(axis=1)
     valued = rows["count"] > 0
@@ -191,9 +193,11 @@ def _notes(rows: pd.DataFrame, brackets: str, shared: Mapping[str, Any]) -> str:
         notes.append(f"Some wide gaps are within that error. {too_few(wide)}")
     if rows[COUNTS[1:]].any(axis=None):
         notes.append(col.flags_note(rows))
-    known = [METRICS[metric] for metric in rows["metric"].unique() if metric in METRICS]
-    if any(metric.of_lists for metric in known):
+    shown = rows["metric"].unique()
+    known = [METRICS[name] for name in shown if name in METRICS and name not in run.own_metrics]
+    if any(metric.of_lists for metric in known) or set(shown) & set(run.list_metrics):
         notes.append(col.lists_note(rows))
+    notes.append(col.scored_note(run, rows))
     if any(metric.timed for metric in known):
         notes.append(col.reused_note(rows))
     return joined(filter(None, notes), " ")

@@ -55,6 +55,7 @@ def read_provenance(path: Path) -> dict[str, Any]:
         kinds = {entry["kind"] for entry in config["experiments"] if entry["protocol"]}
         listed_values(config)
         names += [*config.setdefault("own_metrics", {}), *_presentation_texts(config)]
+        names += config.get("list_metrics", ())
         drawable = all(map(_is_drawable, config["figures"]))
     except (KeyError, TypeError, AttributeError) as error:
         raise _damaged(path, error) from error

@@ -158,6 +158,11 @@ class StoredRun:
         return list(self.provenance["config"]["own_metrics"])
 
     @property
+    def list_metrics(self) -> list[str]:
+        """The user's metrics that score the fit tuned for selection. Release 0.3.0 had none."""
+        return list(self.provenance["config"].get("list_metrics", ()))
+
+    @property
     def protocols(self) -> list[str]:
         return list(dict.fromkeys(experiment.protocol for experiment in self.experiments))
 

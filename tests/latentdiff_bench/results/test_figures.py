@@ -107,6 +107,34 @@ def test_a_plot_has_the_means_and_their_t_intervals(synthetic, drawn):
     assert legend(figure) == ["Some fits failed"]
 
 
+@pytest.mark.parametrize(
+    ("apart", "config", "ending"),
+    [
+        ("{}", {}, "For a, bias scores the fit that was tuned for its estimate, and not the list"),
+        (
+            "{}",
+            {"list_metrics": ["bias"]},
+            "For a, bias scores the fit that was tuned for selection",
+        ),
+        ("", {}, None),
+    ],
+)
+def test_a_caption_says_which_fit_a_users_metric_scores(synthetic, apart, config, ending):
+    own = {"bias": 1.0, "list_parameters": apart}
+    rows = [row for k in (1, 2) for row in synthetic.fits("a", [1.0, 2.0], strength=k, **own)]
+    entry = {
+        "name": "mine",
+        "experiment": "main",
+        "kind": "dots",
+        "metric": "bias",
+        "caption": "B.",
+    }
+    run = load_run(synthetic.write(rows, own_metrics={"bias": "b.py"}, figures=[entry], **config))
+    captions = {plot.suffix: plot.caption for own in plots(run).values() for plot in own}
+    for name in ("mine", "by_strength"):
+        assert ending in captions[name] if ending else "scores" not in captions[name]
+
+
 def test_an_experiment_that_varies_n_and_d_gets_lines_against_n(synthetic, drawn):
     figure = drawn("main-errors", grid(synthetic), settings={"methods": ["b", "a"]})
     assert [panel.get_title() for panel in figure.axes] == ["d = 10", "d = 20", "", ""]

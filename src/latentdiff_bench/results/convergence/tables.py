@@ -53,7 +53,7 @@ def convergence_tables(run: StoredRun, experiment: StoredExperiment) -> dict[str
     tables, series = {}, exponents_of(run, experiment)
     if len(verdicts := verdicts_of(run, experiment)):
         tables["verdicts"] = _verdicts_table(experiment, verdicts)
-    tables["exponents"] = _exponents_table(experiment, series)
+    tables["exponents"] = _exponents_table(run, experiment, series)
     if len(predicted := series.dropna(subset="bound_exponent")):
         tables["bound"] = _bound_table(experiment, predicted)
     if len(spreads := theorem.collapse(means_of(run, experiment))):
@@ -107,7 +107,7 @@ def _verdicts_table(experiment: StoredExperiment, data: pd.DataFrame) -> Table:
     return Table(title, data, columns, [note], col.METRIC, caption=caption)
 
 
-def _exponents_table(experiment: StoredExperiment, data: pd.DataFrame) -> Table:
+def _exponents_table(run: StoredRun, experiment: StoredExperiment, data: pd.DataFrame) -> Table:
     """Readers get the costs against d only. The file has them against every key."""
     shown = data[~data["metric"].isin(COSTS) | (data["variable"] == "d")]
     columns = [col.METHOD_AND_CRITERION, *_by_metric(shown, "verdict")]
@@ -116,6 +116,7 @@ def _exponents_table(experiment: StoredExperiment, data: pd.DataFrame) -> Table:
         "Carlo error. Where a method was tuned only once, the scatter of its means stands in for "
         f"the luck of that tuning. {_RULE}"
     )
+    note = col.with_scored_note(note, run, run.summary_of(experiment, [*shown["metric"].unique()]))
     caption = "The exponents of each method's errors and costs " + col.source(experiment) + "."
     title, line = col.titled(experiment, "exponents"), [*CELL, *ARM, "variable"]
     return Table(

@@ -11,6 +11,7 @@ import matplotlib as mpl
 from latentdiff.reporting.markup import as_text
 from latentdiff.reporting.plotting import theme
 from latentdiff_bench.results.colours import recoloured
+from latentdiff_bench.results.columns import with_scored_note
 from latentdiff_bench.results.comparison.leaderboard import Field
 from latentdiff_bench.results.figures import run_plots
 from latentdiff_bench.results.figures.charts import dots, heatmap, lines
@@ -101,4 +102,5 @@ def _chosen(run: StoredRun, experiment: StoredExperiment, entry: Mapping[str, An
     caption = f"{metric_label(metric)}: {'means' if kind == 'heatmap' else INTERVALS}."
     if tied := varied(points, [key for key in cell_keys(points) if key not in keys.values()]):
         caption += f" Also changing: {listing(map(key_label, tied))}."
-    return [Plot(entry["name"], as_text(entry.get("caption", caption + throughout(points))), draw)]
+    caption = as_text(entry.get("caption", caption + throughout(points)))
+    return [Plot(entry["name"], with_scored_note(caption, run, points), draw)]

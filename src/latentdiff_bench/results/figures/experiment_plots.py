@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from latentdiff.reporting.markup import Markup, Piece
 from latentdiff_bench.results import trends
 from latentdiff_bench.results.colours import method_colour
-from latentdiff_bench.results.columns import lists_note
+from latentdiff_bench.results.columns import lists_note, with_scored_note
 from latentdiff_bench.results.convergence import theorem
 from latentdiff_bench.results.edge_tests.verdicts import FDP, NOMINAL
 from latentdiff_bench.results.figures import guides, keys
@@ -60,7 +60,7 @@ def errors(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     points = points_of(run, experiment, ERRORS)
     if (count := _counts(points, "n").max()) > 1:
         copy = "by_n" if count > 2 else ""
-        return _against(_chief(run, experiment, ERRORS), "n", "errors", most=6, copy=copy)
+        return _against(run, _chief(run, experiment, ERRORS), "n", "errors", most=6, copy=copy)
     panels, rows = _others(points, "test", "criterion"), ["method", *varied(points, ["criterion"])]
     caption = f"{metrics_label(ERRORS)}: {INTERVALS}.{throughout(points)}"
     if varied(points, ["test"]):
@@ -76,19 +76,19 @@ def sweeps(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     for key in varied(points, [key for key in points if key.startswith(keys.PREFIX)]):
         known, suffix = points.dropna(subset=key), f"by_{file_name(key.removeprefix(keys.PREFIX))}"
         if (counts := _counts(known, key)).max() > 1:
-            plots += _against(known[counts > 1], key, suffix)
+            plots += _against(run, known[counts > 1], key, suffix)
         else:
             # The config lists its values together with those of other keys.
             each = known.groupby(key, sort=False)
             tied = [other for other in _others(known, key) if each[other].nunique().max() <= 1]
-            plots += _against(known, key, suffix, tied=tied)
+            plots += _against(run, known, key, suffix, tied=tied)
     return plots
 
 
 def sizes(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     """The chief metrics against n, where it has three values or more."""
     points = _chief(run, experiment, experiment.kind.metrics)
-    return _against(points[_counts(points, "n") > 2], "n", "by_n")
+    return _against(run, points[_counts(points, "n") > 2], "n", "by_n")
 
 
 def convergence(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
@@ -255,7 +255,13 @@ def _by_metric(panels: Keys, apart: Keys = (), guide: Guide | None = None) -> La
 
 
 def _against(
-    points: pd.DataFrame, key: str, suffix: str, most: int = 4, tied: Keys = (), copy: str = ""
+    run: StoredRun,
+    points: pd.DataFrame,
+    key: str,
+    suffix: str,
+    most: int = 4,
+    tied: Keys = (),
+    copy: str = "",
 ) -> list[Plot]:
     if points.empty:
         return []
@@ -275,7 +281,8 @@ def _against(
         panels, varied(points, ["design"]), guides.level(FDP, NOMINAL, "Nominal level")
     )
     draw = partial(lines, points, key, layout)
-    return paged(suffix, caption + throughout(points), draw, panels, most, copy)
+    caption = with_scored_note(caption + throughout(points), run, points)
+    return paged(suffix, caption, draw, panels, most, copy)
 
 
 def _on_log_axes(
