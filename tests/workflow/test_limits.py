@@ -20,10 +20,16 @@ HERE = pathlib.Path(__file__).parent
 def fit(cov, size=0):
     with open(HERE / "calls", "a") as calls:
         calls.write("x")
-        call = calls.tell()
+    replicate = number_of(cov)
     if {when}:
         {trouble}
     return Estimate(size * cov.difference, 0 * cov.x)
+
+def number_of(cov):  # a job fits its first sample more than once
+    with open(HERE / "samples", "a+") as samples:
+        print(cov.x[0, 0], file=samples)
+        samples.seek(0)
+        return list(dict.fromkeys(map(float, samples))).index(cov.x[0, 0])
 
 def hog():
     code = "import time; held = b'x' * 10**9; time.sleep(600)"
@@ -36,7 +42,7 @@ STUCK_IN_C = "ctypes.PyDLL(None).sleep(600)"  # which holds Python's lock throug
 
 @pytest.fixture
 def run(simulate, tmp_path):
-    def run(trouble, when="call == 2", grid="", replicates=3, **settings):
+    def run(trouble, when="replicate == 1", grid="", replicates=3, **settings):
         (tmp_path / "mine.py").write_text(MISBEHAVING.format(trouble=trouble, when=when, grid=grid))
         settings = {"on_error": "record", "own_methods": {"mine": "mine.py"}} | settings
         return simulate(CELL, replicates=replicates, **settings)
