@@ -3,7 +3,8 @@
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 
@@ -39,6 +40,14 @@ def charge(seconds: float) -> None:
     """Put on the clock what a method has spent in another process, as one in R does."""
     global _charged
     _charged += seconds
+
+
+@contextmanager
+def uncharged() -> Iterator[None]:
+    """Take a brief chore off a method's time, without a pause. It must load and draw nothing."""
+    start = time.process_time()
+    yield
+    charge(start - time.process_time())
 
 
 def on_pause(observer: Callable[[bool], None]) -> None:

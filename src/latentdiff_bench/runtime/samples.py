@@ -13,9 +13,7 @@ from latentdiff_bench.config.naming import as_json
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.contract import Context, Sample
 from latentdiff_bench.runtime.batches import arms, truth_recipe
-from latentdiff_bench.runtime.jobs import generate
-from latentdiff_bench.runtime.jobs.simulation import Simulation, keys_of
-from latentdiff_bench.sampling.own_model import ModelFile
+from latentdiff_bench.runtime.jobs.simulation import keys_of, simulation
 from latentdiff_bench.tuning.protocol import is_fair
 
 Settings = dict[str, Any]
@@ -60,11 +58,8 @@ def draw_sample(
         raise InputError("Give either replicate or tuning, as a whole number from 0.")
     run = load_config([Path(config)], {})
     settings = _only([each for each in _models(run, int(seed)) if _has(each, cell)], cell)
-    truth = generate.make(settings["truth"], settings["files"])
-    own = run.own_truths.get(settings["cell"]["design"])
-    if own and own.source == "function" and own.draws_rows:
-        truth = ModelFile(own.path).sampled(truth, settings["cell"]["parameters"])
-    sample = Simulation(settings, truth, {}).sample(purpose, int(index))
+    job = settings | {"models": [settings]}
+    sample = simulation(job, 0, None, {}).sample(purpose, int(index))
     return sample.standardized()[0] if is_fair(Context(settings["protocol"])) else sample
 
 
@@ -74,6 +69,9 @@ def _models(run: Run, seed: int) -> Iterator[Settings]:
         ways = {as_json(arm["sampler"]): arm for arm in arms(run, experiment)}
         for cell in _cells(run, experiment, seed):
             recipe, files = truth_recipe(run, experiment, cell, seed)
+            own = run.own_truths.get(cell.design)
+            if own and own.source == "function" and own.draws_rows:
+                files["sampler"] = own.path
             model = {"cell": cell.settings, "seed": seed, "truth": recipe}
             model["files"] = {role: str(path) for role, path in files.items()}
             for arm in ways.values():

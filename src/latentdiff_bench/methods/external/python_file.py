@@ -1,6 +1,7 @@
 """A user's method in Python: a file with ``fit`` or ``fit_rows`` and, optionally, ``GRID``."""
 
 import inspect
+from contextlib import ExitStack
 from copy import deepcopy
 from pathlib import Path
 
@@ -10,8 +11,8 @@ from latentdiff.core.covariances import Covariances
 from latentdiff.core.estimate import Estimate
 from latentdiff.core.linalg import Array
 from latentdiff.errors import DivergenceError, InputError, NotApplicableError
-from latentdiff_bench.clock import charge
-from latentdiff_bench.contract import Parameters, Sample
+from latentdiff_bench.clock import charge, uncharged
+from latentdiff_bench.contract import Parameters, Rows, Sample
 from latentdiff_bench.memory import count_as_input
 from latentdiff_bench.methods.external.own_grid import checked_grid
 from latentdiff_bench.processes import seconds_of_descendants
@@ -48,11 +49,16 @@ class PythonFile:
     def call(
         self, sample: Sample, parameters: Parameters, rng: np.random.Generator | None = None
     ) -> Estimate:
-        data = _copies(sample, self.takes_rows)
+        given = sample.rows if self.takes_rows else sample.cov
         before = seconds_of_descendants()
         try:
-            with running(self._module, rng):
+            with ExitStack() as surroundings:
+                with uncharged():
+                    data = _copies(given)
+                    surroundings.enter_context(running(self._module, rng))
                 result = self._function(*data, **parameters)
+                with uncharged():
+                    surroundings.close()
         except (DivergenceError, NotApplicableError):
             raise
         except (np.linalg.LinAlgError, FloatingPointError, OverflowError) as error:
@@ -75,13 +81,13 @@ class PythonFile:
         """There is no process to end."""
 
 
-def _copies(sample: Sample, of_rows: bool) -> list[Array] | list[Covariances]:
+def _copies(given: Rows | Covariances) -> list[Array] | list[Covariances]:
     """A call's own data. It may centre its rows in place, and LAPACK ignores a read-only flag."""
-    if of_rows:
-        tables = [rows.copy() for rows in sample.rows]
+    if not isinstance(given, Covariances):
+        tables = [rows.copy() for rows in given]
         count_as_input(sum(table.nbytes for table in tables))
         return tables
-    cov = deepcopy(sample.cov)
+    cov = deepcopy(given)
     matrices = [value for value in vars(cov).values() if isinstance(value, np.ndarray)]
     for matrix in matrices:
         matrix.flags.writeable = False  # as in all Covariances, for which kernels are compiled

@@ -48,7 +48,11 @@ class Simulations:
         with _naming(at.settings, "replicate", index):
             return self._fit(at, index, tuning, guard)
 
-    def _tune(self, at: "Simulation", index: int, guard: Guard | None) -> Row:
+    def close(self) -> None:
+        """End the method's own process, if it has one."""
+        getattr(self._method, "close", lambda: None)()
+
+    def _tune(self, at: "_Simulation", index: int, guard: Guard | None) -> Row:
         samples = at.sample("train", index), at.sample("validation", index)
         by_truth = self._settings["criterion"] == "truth"
         context = replace(
@@ -63,7 +67,7 @@ class Simulations:
             row["list_parameters"] = second.get("parameters", row["parameters"])
         return row
 
-    def _fit(self, at: "Simulation", index: int, tuning: Row, guard: Guard | None) -> Row:
+    def _fit(self, at: "_Simulation", index: int, tuning: Row, guard: Guard | None) -> Row:
         """The metrics of the list of edges come from a second fit, if that was tuned apart."""
         given = (
             at.sample("replicate", index),
@@ -90,48 +94,23 @@ class Simulations:
         context = at.context("fitting", index)
         return trial.measure_memory(self._method, fitted, sample, context, guard)
 
-    def close(self) -> None:
-        """End the method's own process, if it has one."""
-        getattr(self._method, "close", lambda: None)()
-
-    def _simulation(self, index: int) -> "Simulation":
-        model, files = self._settings["models"][index], self._settings["files"]
-        truth = read_truth(self._truth) if self._truth else generate.make(model["truth"], files)
-        if "sampler" in files:
-            truth = ModelFile(Path(files["sampler"])).sampled(truth, model["cell"]["parameters"])
-        return Simulation(self._settings | model, truth, self._metrics)
+    def _simulation(self, index: int) -> "_Simulation":
+        return simulation(self._settings, index, self._truth, self._metrics)
 
 
-def keys_of(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of a model's cell, with those that it sweeps and any case."""
-    keys = dict(settings["cell"])
-    swept = keys.pop("parameters", {})
-    return keys | swept | settings["sampler"]["arguments"]
-
-
-def whereabouts(settings: Mapping[str, Any], step: str, index: int) -> str:
-    """The sentences that end an error in a ``replicate`` or a ``tuning`` of one model."""
-    cell = ", ".join(f"{key}={value!r}" for key, value in keys_of(settings).items())
-    return (
-        f"This was in {step} {index} of seed {settings['seed']}, for {settings['method']} in the "
-        f"cell {cell}. latentdiff_bench.draw_sample gives that sample."
-    )
-
-
-@contextmanager
-def _naming(settings: Mapping[str, Any], step: str, index: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{error} {whereabouts(settings, step, index)}",)
-        raise
-    except Exception as error:
-        error.add_note(whereabouts(settings, step, index))
-        raise
+def simulation(
+    settings: dict[str, Any], index: int, file: Path | None, metrics: Mapping[str, OwnMetric]
+) -> "_Simulation":
+    """One of a job's models with its samples, for which no method need be loaded."""
+    model, files = settings["models"][index], settings["files"]
+    truth = read_truth(file) if file else generate.make(model["truth"], files)
+    if "sampler" in files:
+        truth = ModelFile(Path(files["sampler"])).sampled(truth, model["cell"]["parameters"])
+    return _Simulation(settings | model, truth, metrics)
 
 
 @dataclass(frozen=True)
-class Simulation:
+class _Simulation:
     settings: dict[str, Any]
     """Those of the job, with the ``cell`` and the ``seed`` of one of its models."""
     truth: Truth
@@ -193,3 +172,31 @@ class Simulation:
             **own,
             "trace": trace,
         }
+
+
+def keys_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a model's cell, with those that it sweeps and any case."""
+    cell = settings["cell"]
+    keys = {key: cell[key] for key in ("design", "n", "d", "r", "test")}
+    return keys | cell.get("parameters", {}) | settings["sampler"]["arguments"]
+
+
+def whereabouts(settings: Mapping[str, Any], step: str, index: int) -> str:
+    """The sentences that end an error in a ``replicate`` or a ``tuning`` of one model."""
+    cell = ", ".join(f"{key}={value!r}" for key, value in keys_of(settings).items())
+    return (
+        f"This was in {step} {index} of seed {settings['seed']}, for {settings['method']} in the "
+        f"cell {cell}. latentdiff_bench.draw_sample gives that sample."
+    )
+
+
+@contextmanager
+def _naming(settings: Mapping[str, Any], step: str, index: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{error} {whereabouts(settings, step, index)}",)
+        raise
+    except Exception as error:
+        error.add_note(whereabouts(settings, step, index))
+        raise
