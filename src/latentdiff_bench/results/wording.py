@@ -9,8 +9,9 @@ from latentdiff_bench.results.names import counted, listing
 
 def some(parts: Sequence[str], noun: str, most: int) -> str:
     """As in "a, b and 3 more methods"."""
-    more = len(parts) - most
-    return listing([*parts[:most], *[counted(more, f"more {noun}")] * (more > 0)])
+    if len(parts) <= most:
+        return listing(parts)
+    return listing([*parts[:most], counted(len(parts) - most, f"more {noun}")])
 
 
 def between(values: pd.Series, write: Callable[[float], str]) -> str:

@@ -304,13 +304,15 @@ def _on_log_axes(
             for metric in ERRORS
             if len(own := points[points["metric"] == metric])
         ]
+
+    def caption(page: pd.DataFrame) -> str:
+        metrics = metrics_label(page["metric"].unique())
+        return f"{metrics} against {keys.key_label(key)}: {INTERVALS}.{throughout(page)}"
+
     plots = []
     for name, own, layout, pages, most in parts:
-        start = (
-            f"{metrics_label(own['metric'].unique())} against {keys.key_label(key)}: {INTERVALS}."
-        )
         draw = partial(lines, own, key, layout, style=style, marks=0.8)
-        plots += paged(name, lambda page, start=start: start + throughout(page), draw, pages, most)
+        plots += paged(name, caption, draw, pages, most)
     return plots
 
 

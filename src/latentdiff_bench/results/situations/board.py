@@ -104,8 +104,8 @@ class Board:
         """A row a situation and method, with its ``means`` and ``rivals.standings``.
 
         A test that misses its level neither has rivals nor is one. ``unbeaten`` marks a competitor
-        that is ahead or within error of a near best, and never failed there. ``shown`` is the mean, or on a
-        ``relative`` board its ratio to the best.
+        that is ahead or within error, and never failed there, unless its gap is ``unresolved``.
+        ``shown`` is the mean, or on a ``relative`` board its ratio to the best.
         """
         table = self.means(self.metric).assign(verdict="")
         if self.metric == POWER:
