@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import textwrap
 from collections import Counter
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -28,6 +29,7 @@ ROOT = Path(__file__).resolve().parents[2]
 MEASURED = ["seconds", "tuning_seconds", "peak_memory_mb"]
 """The columns that no two runs need agree on."""
 REPLICATES = "results/tiny/replicates.csv.gz"
+HEAD = "import os, random, warnings\nimport numpy as np\nfrom latentdiff import Covariances, Estimate\n"
 
 
 def tiny_config():
@@ -128,6 +130,18 @@ def new_project(parent):
 @pytest.fixture
 def root():
     return ROOT
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a user's Python files, below `HEAD`, and give their entries for a config."""
+
+    def written(**sources):
+        for name, source in sources.items():
+            (tmp_path / f"{name}.py").write_text(HEAD + textwrap.dedent(source))
+        return {name: f"{name}.py" for name in sources}
+
+    return written
 
 
 @pytest.fixture

@@ -30,7 +30,7 @@ for line in sys.stdin:
     importlib.import_module("latentdiff_bench.runtime.jobs.__main__")
     dispatch = importlib.import_module("latentdiff_bench.runtime.jobs.dispatch")
     assert dispatch.run_job(*json.loads(line)) == 0
-    print("loaded", *ours())
+    print("loaded", *(name for name in ours() if ".user_code.file_" not in name))
 """
 
 

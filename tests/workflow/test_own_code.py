@@ -1,14 +1,11 @@
 """A user's method on rows, true model and metric, through the real jobs."""
 
-import textwrap
-
 import pandas as pd
 import pytest
 
 from latentdiff import InputError
 
 CELL = {"name": "one", "cells": {"n": 200, "d": 6, "r": 1}, "tests": 3, "replicates": 2}
-HEAD = "import warnings\nimport numpy as np\nfrom latentdiff import Covariances, Estimate\n"
 
 BY_COV = """
 GRID = {"ridge": [0.01, 0.1]}
@@ -36,16 +33,6 @@ def make(d, r, rng, strength, where="corner"):
 """
 SWEEP = {"name": "one", "designs": "pair", "methods": ["zero", "plug_in"], "replicates": 2}
 SWEEP["cells"] = {"n": 100, "d": 5, "r": 0, "strength": [0.1, 0.4]}
-
-
-@pytest.fixture
-def write(tmp_path):
-    def written(**sources):
-        for name, source in sources.items():
-            (tmp_path / f"{name}.py").write_text(HEAD + textwrap.dedent(source))
-        return {name: f"{name}.py" for name in sources}
-
-    return written
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import textwrap
 
 import numpy as np
 import pytest
@@ -19,7 +18,6 @@ from latentdiff_bench.results.experiments import experiment_tables
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 
 SEED = 100_000
-HEAD = "import os, random\nimport numpy as np\nfrom latentdiff import Covariances, Estimate\n"
 CHAIN = """
 def make(d, r, rng, strength=0.35, unused=0):
     sparse = np.zeros((d, d))
@@ -29,16 +27,6 @@ def make(d, r, rng, strength=0.35, unused=0):
 ON_CHAIN = {"name": "one", "designs": "chain", "cells": {"n": 60, "d": 5, "r": 0}}
 ON_CHAIN |= {"methods": "plug_in", "replicates": 2, "seeds": [SEED]}
 TWO_SEEDS = ON_CHAIN | {"seeds": [SEED, SEED + 1]}
-
-
-@pytest.fixture
-def write(tmp_path):
-    def written(**sources):
-        for name, source in sources.items():
-            (tmp_path / f"{name}.py").write_text(HEAD + textwrap.dedent(source))
-        return {name: f"{name}.py" for name in sources}
-
-    return written
 
 
 def sampler(rows):
@@ -342,15 +330,16 @@ def test_the_manuals_way_to_a_sample(simulate, write, root, tmp_path, monkeypatc
 
 
 @needs_r
-def test_a_method_in_r_bears_a_profile_that_prints_and_a_fork_that_returns(simulate, tmp_path):
+def test_a_method_in_r_bears_a_profile_that_prints_and_a_fork_that_returns(
+    simulate, write, tmp_path
+):
     (tmp_path / ".Rprofile").write_text('cat("Welcome back\\n"); options(OutDec = ",")\n')
     (tmp_path / "mine.R").write_text(
         "fit <- function(x, y, n_x, n_y) {\n"
         '  if (inherits(parallel:::mcfork(), "masterProcess")) x <- 0 * x else Sys.sleep(0.1)\n'
         "  list(sparse = x, low_rank = y)\n}"
     )
-    (tmp_path / "same.py").write_text(HEAD + "fit = lambda cov: Estimate(cov.x, cov.y)")
-    own = {"mine": "mine.R", "same": "same.py"}
+    own = {"mine": "mine.R"} | write(same="fit = lambda cov: Estimate(cov.x, cov.y)")
     experiment = ON_CHAIN | {"designs": "strong", "tests": 1, "methods": list(own)}
     errors = simulate(experiment, own_methods=own)["total_error"].tolist()
     assert errors[:2] == errors[2:]

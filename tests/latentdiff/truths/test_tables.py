@@ -24,16 +24,6 @@ def test_every_table_has_its_shape_and_an_exact_difference(name):
     assert len(sizes) == len(difference) // 4 and 4.8 <= sizes.min() <= sizes.max() <= 7.2
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
-def test_what_an_r_profile_prints_is_no_part_of_a_table(tmp_path, monkeypatch):
-    profile = 'cat("Hello \\xe9\\n"); .Last <- function() print(1); options(OutDec = ",")\n'
-    (tmp_path / "profile").write_text(profile)
-    monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
-    trees = tables._in_r("trees", (31, 3), "datasets", "trees")
-    assert trees.values()[0].tolist() == [8.3, 70, 10.3]
-    assert "install" in tables._in_r("nothing", (1, 1), "noSuchPackage", "x").lacking()
-
-
 def test_a_random_split_deals_each_real_row_once():
     table = TABLES["tumours"].values()
     truth = varied(ld.make_truth("real_tumours", 30, 0, 1), strength=0)
@@ -65,3 +55,13 @@ def test_a_users_table_can_be_halved_but_not_with_a_ridge():
     assert len(np.unique(np.vstack([x, y]).round(9), axis=0)) == 40
     with pytest.raises(ld.InputError, match="no ridge"):
         plant_edges(table, halves=True, ridge=0.1)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_what_an_r_profile_prints_is_no_part_of_a_table(tmp_path, monkeypatch):
+    profile = 'cat("Hello \\xe9\\n"); .Last <- function() print(1); options(OutDec = ",")\n'
+    (tmp_path / "profile").write_text(profile)
+    monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
+    trees = tables._in_r("trees", (31, 3), "datasets", "trees")
+    assert trees.values()[0].tolist() == [8.3, 70, 10.3]
+    assert "install" in tables._in_r("nothing", (1, 1), "noSuchPackage", "x").lacking()

@@ -49,12 +49,12 @@ class PythonFile:
     def call(
         self, sample: Sample, parameters: Parameters, rng: np.random.Generator | None = None
     ) -> Estimate:
-        given = sample.rows if self.takes_rows else sample.cov
+        drawn = sample.rows if self.takes_rows else sample.cov
         before = seconds_of_descendants()
         try:
             with ExitStack() as surroundings:
                 with uncharged():
-                    data = _copies(given)
+                    data = _copies(drawn)
                     surroundings.enter_context(running(self._module, rng))
                 result = self._function(*data, **parameters)
                 with uncharged():
