@@ -29,7 +29,10 @@ ROOT = Path(__file__).resolve().parents[2]
 MEASURED = ["seconds", "tuning_seconds", "peak_memory_mb"]
 """The columns that no two runs need agree on."""
 REPLICATES = "results/tiny/replicates.csv.gz"
-HEAD = "import os, random, warnings\nimport numpy as np\nfrom latentdiff import Covariances, Estimate\n"
+HEAD = """import os, random, warnings
+import numpy as np
+from latentdiff import Covariances, Estimate
+"""
 
 
 def tiny_config():
