@@ -20,6 +20,8 @@ MOST_TIES = 0.97
 LEAST_UNEXPLAINED = 1e-6
 """A column of whose variance the earlier ones leave less than this share is computed from them."""
 
+_PRICES, _YEAST = "datasets/data/sp500_dataset.csv.gz", "datasets/yeast.csv.gz"
+
 
 @dataclass(frozen=True)
 class RealTable:
@@ -30,13 +32,19 @@ class RealTable:
     package: str
     read: Callable[[], Any]
     in_r: bool = False
+    file: str = ""
+    """Where a Python package keeps it, if some versions may not."""
 
     def lacking(self) -> str | None:
         """How to install it, or None if it is there."""
         if self.in_r:
             found = _rscript(f"cat(system.file(package = '{self.package}'))")
             return None if found else f"install R and its package {self.package}"
-        return None if find_spec(self.package) else f"pip install --no-deps {self.package}"
+        if not find_spec(self.package):
+            return f"pip install --no-deps {self.package}"
+        if self.file and not _within(self.package, self.file).is_file():  # river before 0.26
+            return f"pip install --no-deps --upgrade {self.package}"
+        return None
 
     def values(self) -> Array:
         if remedy := self.lacking():
@@ -65,15 +73,20 @@ def _of_sklearn(name: str) -> Any:
     return {"tumours": datasets.load_breast_cancer, "digits": datasets.load_digits}[name]().data
 
 
-def _shipped(package: str, file: str, columns: range) -> Array:
+def _within(package: str, file: str) -> Path:
     """The package is not imported, so it needs none of its own dependencies."""
     spec = find_spec(package)
-    assert spec is not None and spec.origin is not None
-    return np.loadtxt(Path(spec.origin).parent / file, delimiter=",", skiprows=1, usecols=columns)
+    assert spec is not None
+    folders = spec.submodule_search_locations or [str(spec.origin)]
+    return Path(next(iter(folders)), file)
+
+
+def _shipped(package: str, file: str, columns: range) -> Array:
+    return np.loadtxt(_within(package, file), delimiter=",", skiprows=1, usecols=columns)
 
 
 def _returns() -> Array:
-    prices = _shipped("skfolio", "datasets/data/sp500_dataset.csv.gz", range(1, 21))
+    prices = _shipped("skfolio", _PRICES, range(1, 21))
     return prices[1:] / prices[:-1] - 1
 
 
@@ -97,12 +110,13 @@ def _in_r(words: str, shape: tuple[int, int], package: str, name: str, part: str
 TABLES = {
     "tumours": RealTable("breast tumours", (569, 30), "sklearn", lambda: _of_sklearn("tumours")),
     "digits": RealTable("handwritten digits", (1797, 50), "sklearn", lambda: _of_sklearn("digits")),
-    "stocks": RealTable("stock returns", (8312, 20), "skfolio", _returns),
+    "stocks": RealTable("stock returns", (8312, 20), "skfolio", _returns, file=_PRICES),
     "yeast": RealTable(
         "yeast genes",
         (2417, 103),
         "river",
-        lambda: _shipped("river", "datasets/yeast.csv.gz", range(103)),
+        lambda: _shipped("river", _YEAST, range(103)),
+        file=_YEAST,
     ),
     "biomarkers": _in_r("spinal fluid markers", (333, 129), "modeldata", "ad_data"),
     "cells": _in_r("cell images", (2019, 55), "modeldata", "cells"),

@@ -21,6 +21,17 @@ def test_every_table_has_its_shape_and_an_exact_difference(name):
     assert len(sizes) == len(difference) // 4 and 4.8 <= sizes.min() <= sizes.max() <= 7.2
 
 
+@pytest.mark.parametrize("name", ["yeast", "stocks"])
+def test_a_version_of_a_package_without_its_table_counts_as_lacking(name, tmp_path, monkeypatch):
+    package = TABLES[name].package
+    (tmp_path / package).mkdir()
+    (tmp_path / package / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    assert TABLES[name].lacking() == f"pip install --no-deps --upgrade {package}"
+    with pytest.raises(ld.InputError, match="--upgrade"):
+        ld.make_truth(f"real_{name}", 10, 0, 1)
+
+
 def test_a_random_split_deals_each_real_row_once():
     table = TABLES["tumours"].values()
     truth = varied(ld.make_truth("real_tumours", 30, 0, 1), strength=0)
