@@ -113,11 +113,16 @@ def png_bytes(figure: Figure) -> bytes:
 
 def save_figure(figure: Figure, stem: str | os.PathLike[str]) -> None:
     """Write ``stem.png`` and ``stem.pdf``, each atomically and with no date in it."""
-    with atomic_path(f"{os.fspath(stem)}.png") as partial:
-        partial.write_bytes(png_bytes(figure))
-    with theme(), atomic_path(f"{os.fspath(stem)}.pdf") as partial:
+    png = png_bytes(figure)
+    # matplotlib gets no file, since on a full disk its clean-up hides the error behind another.
+    pdf = io.BytesIO()
+    with theme():
         figure.set_layout_engine(None)  # The PNG's layout is kept, not solved again.
-        figure.savefig(partial, metadata={"CreationDate": None, "Creator": None, "Producer": None})
+        undated = {"CreationDate": None, "Creator": None, "Producer": None}
+        figure.savefig(pdf, format="pdf", metadata=undated)
+    for kind, content in (("png", png), ("pdf", pdf.getvalue())):
+        with atomic_path(f"{os.fspath(stem)}.{kind}") as partial:
+            partial.write_bytes(content)
 
 
 def _with_palette(rgba: np.ndarray) -> Image.Image:

@@ -1,7 +1,9 @@
 import io
+import resource
 
 import matplotlib as mpl
 import numpy as np
+import pytest
 from PIL import Image
 
 from latentdiff.reporting.plotting import new_figure, png_bytes, save_figure, theme
@@ -25,6 +27,26 @@ def test_a_figure_is_saved_to_the_same_bytes_whatever_the_date_and_settings(tmp_
         assert mpl.rcParams["axes.titlecolor"] == "red"
     for kind in ("png", "pdf"):
         assert (tmp_path / f"a.1.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_room_at_any_point_of_a_pdf_is_an_os_error(tmp_path):
+    def figure():
+        made = new_figure(0.5, 0.5)  # whose PNG is far smaller than its PDF
+        made.subplots().plot(np.random.default_rng(0).random(5000))
+        return made
+
+    save_figure(figure(), tmp_path / "whole")
+    png, pdf = ((tmp_path / f"whole.{kind}").stat().st_size for kind in ("png", "pdf"))
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for room in np.linspace(png, pdf - 1, 4, dtype=int):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+        try:
+            with pytest.raises(OSError, match="too large"):
+                save_figure(figure(), tmp_path / "cut")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert not list(tmp_path.glob("*cut.pdf"))
 
 
 def test_the_palette_keeps_flat_colours_and_log_axes_get_plain_labels():
