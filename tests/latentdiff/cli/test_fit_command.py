@@ -182,6 +182,7 @@ def throw(error):
     ("stop", "status", "message"),
     [
         (lambda: signal.raise_signal(signal.SIGTERM), 130, "interrupted"),
+        (lambda: signal.raise_signal(signal.SIGHUP), 130, "interrupted"),
         (lambda: throw(KeyboardInterrupt), 130, "interrupted"),
         (lambda: throw(OSError(28, "No space left on device")), 2, "No space left"),
         (lambda: throw(MemoryError), 1, "out of memory"),
@@ -193,9 +194,24 @@ def test_a_run_that_stops_leaves_nothing(
 ):
     monkeypatch.delenv("LATENTDIFF_DEBUG", raising=False)
     monkeypatch.setattr(writing, "render_report", lambda *_: stop())
-    assert fit(study / "x.csv", study / "y.csv", "--out", tmp_path / "deep/out") == status
+    usual = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+    try:
+        assert fit(study / "x.csv", study / "y.csv", "--out", tmp_path / "deep/out") == status
+    finally:
+        signal.signal(signal.SIGHUP, usual)
     assert message in capsys.readouterr().err
     assert not os.listdir(tmp_path)
+
+
+def test_a_hang_up_is_ignored_under_nohup(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        writing, "render_report", lambda *_: str(signal.raise_signal(signal.SIGHUP))
+    )
+    usual = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        assert fit(study / "x.csv", study / "y.csv", "--out", tmp_path / "out") == 0
+    finally:
+        signal.signal(signal.SIGHUP, usual)
 
 
 def test_version_loads_nothing_heavy():
