@@ -9,7 +9,7 @@ from types import ModuleType
 
 from latentdiff.errors import InputError
 from latentdiff_bench.clock import LOADING, Stopwatch
-from latentdiff_bench.runtime.cost import log_line
+from latentdiff_bench.runtime.cost import counting_children, log_line
 
 
 def planned(module: str) -> ModuleType:
@@ -22,7 +22,7 @@ def run_job(module: str, settings: str, *paths: str) -> int:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         job = planned(module)
-        with Stopwatch() as watch:
+        with Stopwatch() as watch, counting_children():
             job.run(json.loads(settings), *map(Path, paths))
     except (InputError, OSError) as error:
         print(f"latentdiff: {error}", file=sys.stderr)
