@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from latentdiff_bench.results.stored_run import load_run
 
-__all__ = ["load_run"]
+__all__ = ["load_run", "snakefile"]
+
+
+def snakefile() -> str:
+    """The path of the suite's Snakefile, for a ``module`` in a Snakefile of your own."""
+    from latentdiff_bench.config.locations import SUITE
+
+    return str(SUITE / "Snakefile")
 
 
 def __getattr__(name: str) -> Any:

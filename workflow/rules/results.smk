@@ -71,10 +71,11 @@ rule summarise_replicates:
     params:
         settings=as_json({}),
         folder=scope_folder,
+        work=lambda wildcards: WORK,
     shell:
         run_module(
             "latentdiff_bench.runtime.jobs.summarise",
-            "{params.folder:q} {input.manifest:q} {WORK:q}",
+            "{params.folder:q} {input.manifest:q} {params.work:q}",
         )
 
 

@@ -18,11 +18,16 @@ from latentdiff_bench.config.text_file import read_text
 from latentdiff_bench.config.validation import check_run
 
 
-def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Run:
-    """Read and check a config. With no file it is the quick one; otherwise that plays no part."""
+def load_config(
+    files: Sequence[Path], overrides: Mapping[str, Any], content: Mapping[str, Any] | None = None
+) -> Run:
+    """Read and check a config. With no file it is the quick one; otherwise that plays no part.
+
+    ``content`` is what Snakemake has made of the files, for a module. They are then not read.
+    """
     paths = tuple(Path(file).resolve() for file in files) or (shipped_configs()["quick"],)
     given: dict[str, Any] = {}
-    for settings in (*map(_read, paths), overrides):
+    for settings in (*(map(_read, paths) if content is None else [content]), overrides):
         given = _merged(given, settings)
     try:
         config = resolve({"name": paths[-1].stem} | given)
