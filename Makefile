@@ -9,6 +9,10 @@ LATENTDIFF_PROGRESS ?= 1
 SNAKEMAKE := LATENTDIFF_PROGRESS=$(LATENTDIFF_PROGRESS) $(BIN)/snakemake --cores $(CORES)
 RUNS := paper fair stress inference roc real
 STUDIES := calibration speed
+# Snakemake keeps a cache in the home folder, and fails if it cannot.
+ifeq ($(shell test -w "$$HOME" || echo read-only),read-only)
+export XDG_CACHE_HOME ?= $(CURDIR)/.snakemake/cache
+endif
 
 .PHONY: quick setup test lint docs smoke reference
 
@@ -53,6 +57,7 @@ reference: $(READY)
 
 $(READY): pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("latentdiff needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
+	@python="$(PYTHON)"; test ! -x $(BIN)/pip || python=$(BIN)/python; $$python -c 'import sys; sys.version_info < (3, 14) or sys.exit("The pinned libraries do not support Python 3.14 or later, for which some have no wheel. Delete any .venv, and name Python 3.11 to 3.13 with: make PYTHON=python3.13\nOr go without the pins, in an environment of your own: pip install . && latentdiff bench")'
 	@echo "Installing latentdiff and its libraries into .venv, which takes a few minutes."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements.txt --editable ".[dev]"

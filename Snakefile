@@ -10,9 +10,9 @@ include: "workflow/rules/calibration.smk"
 include: "workflow/rules/fmri.smk"
 
 
+# As the first rule here, this is the default target, unless a user's workflow has one already.
 rule all:
     """Everything that the config asks for."""
-    default_target: True
     input:
         results_of(WHOLE_RUN) if config["experiments"] else [],
         SPEED_RESULTS if "speed" in config else [],
@@ -34,3 +34,6 @@ for experiment in config["experiments"]:
             experiment["name"]
         input:
             results_of(scope_of(experiment["name"])),
+
+
+release_names()

@@ -69,6 +69,11 @@ class Project:
         snakemake = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
         return [*snakemake, "--configfile", file, "--cores", str(cores), *arguments]
 
+    def bench(self, *arguments):
+        self.command()  # which writes the config
+        bench = [sys.executable, "-m", "latentdiff", "bench"]
+        return [*bench, "--config", "tiny.yaml", "--cores", "1", *arguments]
+
     def call(self, command):
         done = subprocess.run(
             command,

@@ -49,6 +49,7 @@ rule report_calibration:
     localrule: True
     params:
         settings=lambda wildcards: as_json(calibration_report().settings),
+        stem=lambda wildcards: CALIBRATION,
         fingerprint=lambda wildcards: calibration_report().fingerprint,
     shell:
-        run_module("latentdiff_bench.studies.calibration.report", "{CALIBRATION:q} {input:q}")
+        run_module("latentdiff_bench.studies.calibration.report", "{params.stem:q} {input:q}")

@@ -17,28 +17,26 @@ min_version("9.27")
 gc.freeze()
 gc.set_threshold(100_000)
 
+from latentdiff_bench.runtime.endings import expect_interrupt, refuse
+
+expect_interrupt()
+
 from latentdiff.errors import InputError
-from latentdiff_bench.config.loading import load_config
 from latentdiff_bench.config.naming import as_json, slug
 from latentdiff_bench.runtime.batches import plan_batches
-from latentdiff_bench.runtime.hooks import Hooks, keep_names_free
+from latentdiff_bench.runtime.embedding import load_run, offer_to_commands
+from latentdiff_bench.runtime.hooks import hooks_of, keep_names_free
 from latentdiff_bench.runtime.jobs import handoff
 from latentdiff_bench.runtime.manifest import rendering_fingerprint
 from latentdiff_bench.runtime.plan import Plan
 from latentdiff_bench.runtime.reuse import plan_reuse
 
-
-def refuse(error):
-    """Stop with the message alone. Snakemake would add a traceback to any exception."""
-    logger.error(f"latentdiff: {error}")
-    raise SystemExit(2)
-
-
 # There is no `configfile:` line, since Snakemake would merge that file into the user's.
 try:
-    RUN = load_config(workflow.config_settings.configfiles, workflow.config_settings.config)
+    RUN = load_run(workflow, config)
     PLAN = Plan(f"{RUN.folder}/work")
     BATCHES = [*plan_batches(RUN, PLAN), *plan_reuse(RUN, PLAN)]
+    HOOKS = hooks_of(workflow, RUN, PLAN)
 except InputError as error:
     refuse(error)
 
@@ -47,16 +45,14 @@ if RUN.left_out:
 if RUN.style.note and workflow.is_main_process:
     logger.warning(f"latentdiff: {RUN.style.note}")
 
-config.clear()
-config.update(RUN.config)
+# A module's `config` is the user's own dictionary, so the name is bound anew.
+config = RUN.config
 
 RESULTS = str(RUN.folder)
 WORK = PLAN.work
 LOGS = f"{RESULTS}/logs"
-PYTHON = sys.executable
-HANDOFF = handoff.__file__
-HOOKS = Hooks(workflow, RUN, PLAN)
-keep_names_free(workflow, {experiment["name"] for experiment in config["experiments"]})
+offer_to_commands(workflow, LATENTDIFF_PYTHON=sys.executable, LATENTDIFF_HANDOFF=handoff.__file__)
+release_names = keep_names_free(workflow, {each["name"] for each in config["experiments"]})
 
 
 def run_module(module, paths, ending=" 2>&1 | tee {log:q} >&2"):
@@ -64,8 +60,10 @@ def run_module(module, paths, ending=" 2>&1 | tee {log:q} >&2"):
 
     Every job goes through this one dispatcher. -P keeps the user's folder off the import path.
     Errors go to the terminal as well as to the log, since a full disk leaves the log empty.
+    In a module, the paths cannot be names of these files, such as {WORK}: pass those as params.
     """
-    return "{PYTHON:q} -P -S {HANDOFF:q} " + module + " {params.settings:q} " + paths + ending
+    dispatcher = "{LATENTDIFF_PYTHON:q} -P -S {LATENTDIFF_HANDOFF:q} "
+    return dispatcher + module + " {params.settings:q} " + paths + ending
 
 
 wildcard_constraints:
@@ -91,7 +89,11 @@ def job_memory(wildcards, attempt):
 
 
 def job_minutes(wildcards, attempt):
-    return attempt * job_of(wildcards).needs.minutes
+    return job_of(wildcards).needs.minutes(attempt)
+
+
+def group_unless_long(name):
+    return lambda wildcards: name if job_of(wildcards).needs.shares_submission else None
 
 
 def longest_first(wildcards):

@@ -182,6 +182,7 @@ rule report_fmri:
         runtime=per_attempt(10),
     params:
         settings=lambda wildcards: as_json(FMRI_REPORT.settings),
+        folder=lambda wildcards: FMRI,
         fingerprint=lambda wildcards: rendering_fingerprint("studies.fmri.report.build"),
     shell:
-        run_module("latentdiff_bench.studies.fmri.report.build", "{FMRI:q} {input:q}")
+        run_module("latentdiff_bench.studies.fmri.report.build", "{params.folder:q} {input:q}")

@@ -38,7 +38,20 @@ def rebuilt_references(wildcards):
         raise WorkflowError(
             f"There is no run under {REFERENCE}. Ask for `tables` at the root of a checkout."
         )
-    return [f"{MARKERS}/{name}.done" for name in names]
+    markers = {name: f"{MARKERS}/{name}.done" for name in names}
+    for name, marker in markers.items():
+        HOOKS.guard_rendering(marker, REFERENCE / name, destination_of(name), replaced_by(name))
+    return list(markers.values())
+
+
+def replaced_by(name):
+    if stored_runs()[name] == RENDERERS["measurements.json"]:
+        return [Path(path).name for path in SPEED_RESULTS]
+    return ["tables", "figures", "report.html"]
+
+
+def destination_of(name):
+    return (RUN.folder if "results_dir" in config else REFERENCE) / name
 
 
 def reference_source(wildcards):
@@ -46,7 +59,7 @@ def reference_source(wildcards):
 
 
 def reference_destination(wildcards):
-    return str(Path(config.get("results_dir", REFERENCE)) / wildcards.run)
+    return str(destination_of(wildcards.run))
 
 
 rule rebuild_reference:

@@ -57,6 +57,7 @@ rule report_speed:
         runtime=5,
     params:
         settings=as_json({}),
+        folder=lambda wildcards: SPEED,
         fingerprint=lambda wildcards: rendering_fingerprint("studies.speed.report"),
     shell:
-        run_module("latentdiff_bench.studies.speed.report", "{SPEED:q} {input:q}")
+        run_module("latentdiff_bench.studies.speed.report", "{params.folder:q} {input:q}")

@@ -1,25 +1,35 @@
 """What surrounds a run's jobs: the lock, the warm process, the progress bar and the last lines.
 
-This is the one place that reaches past Snakemake's documented interface, which is why
-pyproject.toml bounds its version. Where an inner name is missing all the same, the run goes on
-without the convenience that needed it.
+Only this and ``embedding`` reach past Snakemake's documented interface, which is why pyproject.toml
+bounds its version. Where an inner name is missing all the same, the run goes on without the
+convenience that needed it.
 """
 
 import os
-from collections.abc import Iterator, Set
-from contextlib import ExitStack, contextmanager
+import signal
+from collections.abc import Callable, Iterable, Iterator, Set
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+from snakemake.io import is_flagged
 from snakemake.logging import logger
 
+from latentdiff.errors import InputError
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.runtime import cost, folders
+from latentdiff_bench.runtime.embedding import is_module
+from latentdiff_bench.runtime.endings import Interruption, refuse
 from latentdiff_bench.runtime.jobs import lifeline, warm
 from latentdiff_bench.runtime.launch import PROGRESS
 from latentdiff_bench.runtime.plan import Plan
 
 DEFAULT_RATE = (100, 1)
 """Snakemake's own --max-jobs-per-timespan, in jobs and seconds."""
+
+_Change = tuple[folders.Owner, list[Path]]
+"""An owner, and the paths in its folder that are about to be removed or replaced."""
 
 
 @contextmanager
@@ -32,8 +42,8 @@ def _if_possible(convenience: str) -> Iterator[None]:
         )
 
 
-def keep_names_free(workflow: Any, names: Set[str]) -> None:
-    """From now on, a rule that would be defined under one of the names gains an underscore.
+def keep_names_free(workflow: Any, names: Set[str]) -> Callable[[], object]:
+    """Until the returned function is called, a rule under one of the names gains an underscore.
 
     Experiments are targets under their own names. Their rules are defined without a name and given
     one afterwards, so this leaves them alone.
@@ -47,36 +57,96 @@ def keep_names_free(workflow: Any, names: Set[str]) -> None:
             return define(name=name, **options)
 
         workflow.rule = define_elsewhere
+        return lambda: setattr(workflow, "rule", define)
+    return lambda: None
+
+
+def hooks_of(workflow: Any, run: Run, plan: Plan) -> "Hooks":
+    """One for each folder, though Snakemake reads a module again for every ``use rule``."""
+    known: dict[Path, Hooks] = vars(workflow).setdefault("latentdiff_hooks", {})
+    folder = run.folder.resolve()
+    if folder not in known:
+        known[folder] = Hooks(workflow, run, plan, is_module(workflow))
+    if known[folder].run.config != run.config:
+        raise InputError(
+            f"Two modules would write to {run.folder}. Give each config a name of its own."
+        )
+    return known[folder]
 
 
 class Hooks:
-    """The bodies of ``onstart``, ``onsuccess`` and ``onerror``, which run despite --no-hooks."""
+    """The bodies of ``onstart``, ``onsuccess`` and ``onerror``, which run despite --no-hooks.
 
-    def __init__(self, workflow: Any, run: Run, plan: Plan) -> None:
+    Snakemake ignores those of a module. There this guards the folders, and leaves the terminal
+    and the exit status to the user's workflow.
+    """
+
+    def __init__(self, workflow: Any, run: Run, plan: Plan, in_module: bool = False) -> None:
+        self.run = run
         self._workflow = workflow
         self._plan = plan
-        self._run = run
+        self._in_module = in_module
         self._open = ExitStack()
-        # The options of a run are not known while the Snakefile is read, only at this call.
-        with _if_possible("the progress bar"):
-            self._execute = workflow.execute
-            workflow.execute = self._execute_with_hooks
+        self._interruption = Interruption()
+        self._renderings: dict[str, _Change] = {}
+        """What the target ``tables`` replaces in other folders, by the output of each job."""
+        # The options of a run are not known while the Snakefile is read, only at these calls.
+        if in_module:  # whose only check this is, so that it may not go on without
+            self._wrap("execute", self._execute_as_module)
+        else:
+            with _if_possible("the progress bar"):
+                self._wrap("execute", self._execute)
+        with _if_possible("the check of a folder's owner under --delete-all-output"):
+            self._wrap("delete_output", self._delete_output)
+
+    def _wrap(self, method: str, wrapper: Callable[..., Any]) -> None:
+        setattr(self._workflow, method, partial(wrapper, getattr(self._workflow, method)))
+
+    def guard_rendering(
+        self, output: str, source: Path, destination: Path, names: Iterable[str]
+    ) -> None:
+        """Check the owner of files that the job of this output replaces without declaring them."""
+        if destination.resolve() != source.resolve():
+            owner = folders.of_rendering(source, destination)
+            self._renderings[output] = owner, [destination / name for name in names]
 
     def start(self) -> None:
-        """Claim the run's folder if any job writes there, and prepare for local jobs."""
-        pending, writes = 0, True
-        with _if_possible("the warm process"):
+        """Claim each folder that a job writes to, and prepare for local jobs."""
+        pending, lock = 0, None
+        changes: list[_Change] = [(folders.of_run(self.run), [])]
+        with _if_possible("the warm process and the check of single files"):
             jobs = list(self._workflow.dag.needrun_jobs())
-            outputs = (path for job in jobs for path in job.output)
-            pending, writes = len(jobs), any(p.startswith(f"{self._run.folder}/") for p in outputs)
-        lock = folders.claim(self._run) if writes else None
+            outputs = self._our_outputs(jobs)
+            pending, changes = len(jobs), self._in_own_folder(outputs)
+            changes += [self._renderings[path] for path in outputs if path in self._renderings]
+        for owner, paths in changes:  # a refusal leaves every folder as it was
+            owner.check(paths)
+        for owner, paths in changes:
+            held = owner.claim(paths)
+            self._open.callback(_take_stock, owner, paths)
+            if owner.folder == self.run.folder:
+                lock = held
+        if self._in_module:
+            return
+        # Snakemake has only now set its own handler, which lets the running jobs finish.
+        self._open.enter_context(self._interruption.watching(signal.SIGTERM))
         with _if_possible("ending the jobs of a run that is killed"):
             if self._workflow.local_exec:
                 self._start_locally(pending, lock)
 
+    def _our_outputs(self, jobs: Iterable[Any]) -> list[Any]:
+        """Those of a user's own rules, which may lie in the same folder, are not ours to guard."""
+        if self._in_module:
+            jobs = [job for job in jobs if job.rule.module_globals.get("HOOKS") is self]
+        return [path for job in jobs for path in job.output]
+
+    def _in_own_folder(self, outputs: Iterable[str]) -> list[_Change]:
+        inside = [Path(path) for path in outputs if path.startswith(f"{self.run.folder}/")]
+        return [(folders.of_run(self.run), inside)] if inside else []
+
     def _start_locally(self, pending: int, lock: int | None) -> None:
         if lock is not None:
-            os.environ[lifeline.LOCK] = os.path.abspath(folders.lock_file(self._run.folder))
+            os.environ[lifeline.LOCK] = os.path.abspath(folders.lock_file(self.run.folder))
             self._open.callback(os.environ.pop, lifeline.LOCK)
         methods = {job.settings.get("module") for job in self._plan.jobs.values()}
         self._open.callback(warm.start(pending, lock, sorted(filter(None, methods))))
@@ -103,7 +173,7 @@ class Hooks:
     def close(self) -> None:
         self._open.close()
 
-    def _execute_with_hooks(self, *arguments: Any, **options: Any) -> Any:
+    def _execute(self, execute: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         # A cluster's jobs are Snakemakes too. They must leave the lock to the main one.
         with _if_possible("the lock under --no-hooks"):
             if self._workflow.is_main_process:
@@ -115,8 +185,50 @@ class Hooks:
                 for handler in logger.handlers:  # a logger plugin may have replaced this one
                     if handler.name == "DefaultStreamHandler":
                         self._open.callback(Console(handler).close)
+        with self._interruption.as_the_ending(), self._open:
+            return execute(*arguments, **options)
+
+    def _execute_as_module(
+        self, execute: Callable[..., Any], *arguments: Any, **options: Any
+    ) -> Any:
+        workflow = self._workflow
+        if workflow.is_main_process:
+            if workflow.execution_settings.no_hooks:  # which still holds for the user's own
+                workflow.execution_settings.no_hooks = False
+                workflow._onstart = workflow._onsuccess = workflow._onerror = lambda log: None
+            self._wrap("_onstart", self._start_before)
         with self._open:
-            return self._execute(*arguments, **options)
+            return execute(*arguments, **options)
+
+    def _start_before(self, onstart: Callable[[Any], None], log: Any) -> None:
+        try:
+            self.start()
+        except InputError as error:
+            refuse(error)
+        onstart(log)
+
+    def _delete_output(
+        self, delete: Callable[..., None], only_temp: bool = False, dryrun: bool = False
+    ) -> None:
+        """Snakemake calls no hook here, so the check follows its building of the graph of jobs."""
+
+        def check_after(build: Callable[[], None]) -> None:
+            build()
+            outputs = self._our_outputs(self._workflow.dag.jobs)
+            doomed = [path for path in outputs if is_flagged(path, "temp") or not only_temp]
+            try:
+                for owner, paths in self._in_own_folder(doomed):
+                    if dryrun:
+                        owner.check(paths)
+                    elif any(map(os.path.lexists, paths)):
+                        owner.claim(paths)
+                        self._open.callback(_take_stock, owner, paths)
+            except InputError as error:
+                refuse(error)
+
+        self._wrap("_build_dag", check_after)
+        with self._open:
+            delete(only_temp=only_temp, dryrun=dryrun)
 
     def _wants_progress_bar(self) -> bool:
         """Not if the user has chosen what Snakemake is to print."""
@@ -125,3 +237,8 @@ class Hooks:
         return (
             os.environ.get(PROGRESS) == "1" and self._workflow.is_main_process and not any(chosen)
         )
+
+
+def _take_stock(owner: folders.Owner, paths: list[Path]) -> None:
+    with suppress(InputError, OSError):  # on a full disk, the run's own error is the one to show
+        owner.take_stock(paths)

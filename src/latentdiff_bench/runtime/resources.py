@@ -9,6 +9,13 @@ from latentdiff_bench.config.cells import Cell
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.methods.entry import MethodEntry
 
+MOST_MINUTES = 48 * 60
+"""What a submission may ask of a cluster. Many queues allow no more than two days."""
+_ATTEMPTS = 3
+"""The SLURM profile's first attempt and two retries."""
+_ROUNDS = 4
+"""The profile's 8 batches on 4 cores take two rounds of tunings, and then two of fits."""
+
 _LIBRARIES_MB = 600
 _MATRICES = 150
 """How many d × d matrices a job has room for."""
@@ -19,10 +26,14 @@ class Needs:
     seconds: float = 0.0
     memory_mb: int = 1000
 
+    def minutes(self, attempt: int = 1) -> int:
+        """Ten minutes and five times the guess for each attempt so far, up to two days."""
+        return min(attempt * (10 + math.ceil(5 * self.seconds / 60)), MOST_MINUTES)
+
     @property
-    def minutes(self) -> int:
-        """Five times the guess, between ten minutes and two days."""
-        return min(10 + math.ceil(5 * self.seconds / 60), 48 * 60)
+    def shares_submission(self) -> bool:
+        """Whether a group of such jobs stays within two days, for which their times add up."""
+        return _ROUNDS * self.minutes(_ATTEMPTS) <= MOST_MINUTES
 
 
 def of_truth(d: int) -> Needs:

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from latentdiff.errors import InputError
 from latentdiff_bench.results import build
 from latentdiff_bench.runtime.provenance import verified
 from latentdiff_bench.runtime.store import unwritable
@@ -19,8 +18,6 @@ _WRITERS = {
 def run(settings: dict[str, Any], out: Path, source: Path) -> None:
     part = settings["part"]
     verified(source)
-    if (out / "work").is_dir() and not source.samefile(out):
-        raise InputError(f"{out} holds another run. Use another results_dir.")
     try:
         _WRITERS[part](source, out)
     except OSError as error:

@@ -1,0 +1,85 @@
+"""How Snakemake ends when a run is refused or interrupted: with one sentence and an exit status.
+
+The Snakefile loads this before any library, so that Ctrl-C during their imports is covered too.
+"""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType, TracebackType
+from typing import NoReturn
+
+from snakemake.logging import logger
+
+REFUSED, INTERRUPTED = 2, 130
+RESUME = "The run was interrupted. Finished jobs are kept, and the same command resumes it."
+
+
+def refuse(error: object) -> NoReturn:
+    """Stop with the message alone. Snakemake would add a traceback to any exception."""
+    logger.error(f"latentdiff: {error}")
+    raise SystemExit(REFUSED)
+
+
+def expect_interrupt() -> None:
+    """Have a Ctrl-C that nothing catches, as while the run is planned, print no traceback."""
+    usual = sys.excepthook
+
+    def report(kind: type[BaseException], error: BaseException, at: TracebackType | None) -> None:
+        if issubclass(kind, KeyboardInterrupt):
+            say_interrupted()
+        else:
+            usual(kind, error, at)
+
+    sys.excepthook = report
+
+
+def say_interrupted() -> None:
+    with suppress(OSError):  # the terminal may have been closed
+        print(f"latentdiff: {RESUME}", file=sys.stderr)
+
+
+class Interruption:
+    """Snakemake takes a run that a signal has stopped, and the jobs that it ended, for failures."""
+
+    def __init__(self) -> None:
+        self.happened = False
+
+    @contextmanager
+    def watching(self, number: signal.Signals) -> Iterator[None]:
+        """Note the signal, and then leave it to its handler. One that has none is not watched."""
+        handler = signal.getsignal(number)
+        if not callable(handler) or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def note(received: int, frame: FrameType | None) -> None:
+            self.happened = True
+            handler(received, frame)
+
+        signal.signal(number, note)
+        try:
+            yield
+        finally:
+            signal.signal(number, handler)
+
+    @contextmanager
+    def as_the_ending(self) -> Iterator[None]:
+        """Once a signal is noted, drop Snakemake's errors, and end the block with status 130."""
+        logger.addFilter(self._is_no_consequence)
+        try:
+            with self.watching(signal.SIGINT), self.watching(signal.SIGHUP):
+                yield
+        except BaseException:
+            if not self.happened:
+                raise
+            say_interrupted()
+            raise SystemExit(INTERRUPTED) from None
+        finally:
+            logger.removeFilter(self._is_no_consequence)
+
+    def _is_no_consequence(self, record: logging.LogRecord) -> bool:
+        return not self.happened or record.levelno < logging.ERROR
