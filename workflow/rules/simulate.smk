@@ -41,7 +41,7 @@ rule tune_method:
         LOGS + "/tune/" + BATCH + ".log",
     priority: longest_first
     group:
-        "batches"
+        group_unless_long("batches")
     resources:
         mem_mb=job_memory,
         runtime=job_minutes,
@@ -62,7 +62,7 @@ rule fit_replicates:
         LOGS + "/fit/" + BATCH + ".log",
     priority: longest_first
     group:
-        "batches"
+        group_unless_long("batches")
     resources:
         mem_mb=job_memory,
         runtime=job_minutes,
@@ -85,7 +85,7 @@ rule test_edges:
         LOGS + "/tests/" + BATCH + ".log",
     priority: longest_first
     group:
-        "batches"
+        group_unless_long("batches")
     resources:
         mem_mb=job_memory,
         runtime=job_minutes,
@@ -105,7 +105,7 @@ rule fit_random_models:
         LOGS + "/random/from{seed}/{method}-{digest}.log",
     priority: longest_first
     group:
-        "batches"
+        group_unless_long("batches")
     resources:
         mem_mb=job_memory,
         runtime=job_minutes,
