@@ -1,13 +1,20 @@
 """What a cluster is asked for, and which Python ``make`` accepts."""
 
+import math
 import re
 import subprocess
 import sys
 
 import pytest
+import yaml
 
+from latentdiff_bench.config.loading import load_config
 from latentdiff_bench.config.locations import shipped_configs
-from latentdiff_bench.runtime.resources import MOST_MINUTES, Needs
+from latentdiff_bench.runtime.batches import plan_batches
+from latentdiff_bench.runtime.plan import Plan
+from latentdiff_bench.runtime.resources import Needs
+
+TWO_DAYS = 2 * 24 * 60
 
 # A dry run that prints, for each submission, the minutes that its last attempt would ask for.
 SUBMISSIONS = """
@@ -27,21 +34,40 @@ main(sys.argv[1:])
 """
 
 
-@pytest.mark.parametrize("name", shipped_configs())
-def test_no_submission_asks_for_more_than_two_days(project, root, name):
+def test_no_submission_of_the_fair_config_asks_for_more_than_two_days(project, root):
     pytest.importorskip("snakemake_executor_plugin_slurm")
     command = [sys.executable, "-c", SUBMISSIONS, "--snakefile", root / "Snakefile", "--dry-run"]
     command += ["--profile", root / "workflow/profiles/slurm"]
-    command += ["--configfile", shipped_configs()[name]]
-    outcome = project.call([*command, "--", "fmri" if name == "fmri" else "all"])
+    outcome = project.call([*command, "--configfile", shipped_configs()["fair"]])
     found = re.findall(r"^submission: (\d+) (\d+)$", outcome.text, re.MULTILINE)
-    assert found and max(int(minutes) for _, minutes in found) <= 2 * 24 * 60, outcome.text
-    if name == "fair":
-        assert max(int(size) for size, _ in found) >= 16  # short batches are still grouped
+    assert found and max(int(minutes) for _, minutes in found) <= TWO_DAYS, outcome.text
+    assert max(int(size) for size, _ in found) >= 16  # short batches are still grouped
+
+
+@pytest.mark.parametrize("name", shipped_configs())
+def test_nor_does_any_config_even_if_its_longest_jobs_meet_in_one_group(root, name):
+    profile = yaml.safe_load((root / "workflow/profiles/slurm/config.yaml").read_text())
+    plan = Plan("work")
+    plan_batches(load_config([shipped_configs()[name]], {}), plan)
+
+    def longest(group, jobs):
+        rounds = math.ceil(profile["group-components"][group] / profile["cores"])
+        minutes = (job.needs.minutes(1 + profile["retries"]) for job in jobs)
+        return rounds * max(minutes, default=0)
+
+    truths, tunings, fits = (
+        [job for job in plan.jobs.values() if job.module.endswith(step)]
+        for step in ("generate", "tune", "fit")
+    )
+    assert longest("truths", truths) <= TWO_DAYS
+    grouped = [[job for job in jobs if job.needs.shares_submission] for jobs in (tunings, fits)]
+    assert sum(longest("batches", jobs) for jobs in grouped) <= TWO_DAYS
+    tuned = [path for job in fits for path in job.inputs[1:]]
+    assert len(tuned) == len(set(tuned))  # so that a batch is at most one tuning and one fit
 
 
 def test_retries_ask_for_more_time_up_to_the_cap():
-    assert [Needs(12_000).minutes(attempt) for attempt in (1, 2, 3)] == [1010, 2020, MOST_MINUTES]
+    assert [Needs(12_000).minutes(attempt) for attempt in (1, 2, 3)] == [1010, 2020, TWO_DAYS]
 
 
 @pytest.mark.parametrize(("minor", "remedy"), [(10, "3.11"), (11, ""), (13, ""), (14, "3.13")])

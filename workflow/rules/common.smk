@@ -17,9 +17,9 @@ min_version("9.27")
 gc.freeze()
 gc.set_threshold(100_000)
 
-from latentdiff_bench.runtime.endings import expect_interrupt, refuse
+from latentdiff_bench.runtime.endings import avoid_tracebacks, refuse
 
-expect_interrupt()
+avoid_tracebacks()
 
 from latentdiff.errors import InputError
 from latentdiff_bench.config.naming import as_json, slug

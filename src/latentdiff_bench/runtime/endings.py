@@ -24,8 +24,9 @@ def refuse(error: object) -> NoReturn:
     raise SystemExit(REFUSED)
 
 
-def expect_interrupt() -> None:
-    """Have a Ctrl-C that nothing catches, as while the run is planned, print no traceback."""
+def avoid_tracebacks() -> None:
+    """Those of a Ctrl-C while the run is planned, and of Snakemake's log on a full disk."""
+    logging.raiseExceptions = False
     usual = sys.excepthook
 
     def report(kind: type[BaseException], error: BaseException, at: TracebackType | None) -> None:
@@ -69,7 +70,7 @@ class Interruption:
     @contextmanager
     def as_the_ending(self) -> Iterator[None]:
         """Once a signal is noted, drop Snakemake's errors, and end the block with status 130."""
-        logger.addFilter(self._is_no_consequence)
+        logger.addFilter(self._is_worth_showing)
         try:
             with self.watching(signal.SIGINT), self.watching(signal.SIGHUP):
                 yield
@@ -79,7 +80,7 @@ class Interruption:
             say_interrupted()
             raise SystemExit(INTERRUPTED) from None
         finally:
-            logger.removeFilter(self._is_no_consequence)
+            logger.removeFilter(self._is_worth_showing)
 
-    def _is_no_consequence(self, record: logging.LogRecord) -> bool:
+    def _is_worth_showing(self, record: logging.LogRecord) -> bool:
         return not self.happened or record.levelno < logging.ERROR
