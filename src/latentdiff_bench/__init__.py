@@ -7,9 +7,16 @@ if TYPE_CHECKING:
     from latentdiff_bench.results.stored_run import load_run
     from latentdiff_bench.runtime.samples import draw_sample
 
-__all__ = ["draw_sample", "load_run"]
+__all__ = ["draw_sample", "load_run", "snakefile"]
 
 _HOMES = {"draw_sample": "runtime.samples", "load_run": "results.stored_run"}
+
+
+def snakefile() -> str:
+    """The path of the suite's Snakefile, for a ``module`` in a Snakefile of your own."""
+    from latentdiff_bench.config.locations import SUITE
+
+    return str(SUITE / "Snakefile")
 
 
 def __getattr__(name: str) -> Any:
