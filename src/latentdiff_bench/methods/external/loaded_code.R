@@ -135,6 +135,7 @@ bind <- function(values, scope) {
 
 # `code` with all that it has loaded or may load, as `text`, and the `calls` that a fit may reach.
 # `profiles` are the files that were loaded before it. A path does not count, so a folder may move.
+# `own` is the text without the profiles and settings, which belong to the machine.
 all_code <- function(code, profiles) {
   stop_watching()
   # A temporary file was written by code that counts, and may hold a random name.
@@ -150,9 +151,12 @@ all_code <- function(code, profiles) {
     code <- c(code, more)
     calls <- c(calls, its_calls)
   }
-  code <- do.call(c, c(list(code), lapply(profiles, code_of)))
+  as_lines <- function(code) {
+    unlist(lapply(code, deparse, control = c("keepInteger", "keepNA", "digits17")))
+  }
+  own <- as_lines(code)
   variables <- trimws(unlist(lapply(settings, lines_of)))
   variables <- sub("\\s*=\\s*", "=", grep("^[^#]", variables, value = TRUE))
-  text <- unlist(lapply(code, deparse, control = c("keepInteger", "keepNA", "digits17")))
-  list(text = c(text, variables, sum(vapply(profiles, ends_unread, TRUE))), calls = calls)
+  text <- c(own, as_lines(do.call(c, lapply(profiles, code_of))), variables)
+  list(text = c(text, sum(vapply(profiles, ends_unread, TRUE))), own = own, calls = calls)
 }

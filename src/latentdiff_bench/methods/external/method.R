@@ -61,8 +61,10 @@ load_method <- function(request) {
   names(grid) <- sprintf("%s%s", PARAMETER, names(grid))
   path <- if (length(key <- defined("PATH", "character"))) list(path_key = toString(key))
   code <- all_code(parse(text = lines, keep.source = FALSE), profiles)
-  identity <- c(R.version.string, load_packages(code$calls, fit), code$text)
-  c(list(identity = identity, takes_rows = fit_name == "fit_rows"), path, grid)
+  packages <- load_packages(code$calls, fit)
+  about <- list(identity = c(R.version.string, packages, code$text), own_code = code$own,
+                packages = c(paste("R", getRversion()), packages))
+  c(about, list(takes_rows = fit_name == "fit_rows"), path, grid)
 }
 
 checked_result <- function(result) {

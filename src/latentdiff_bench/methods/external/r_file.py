@@ -39,6 +39,10 @@ class RFile:
         bridge = [part.read_text("utf-8") for part in sorted(BRIDGE.glob("*.R"))]
         self.identity = "\n".join([*reply["identity"], *bridge])
         """The parsed code, with all the code that it loads, and the versions of all it uses."""
+        self.own_code = "\n".join(reply["own_code"])
+        """The same code without the profiles, so that it is alike on every machine."""
+        self.packages = dict(line.split(" ", 1) for line in reply["packages"])
+        """The versions of R and of the packages that the file loads."""
         self.takes_rows = bool(reply["takes_rows"][0])
         self.path_key: str | None = reply["path_key"][0] if "path_key" in reply else None
         grid = {

@@ -84,11 +84,18 @@ class Simulations:
         return trial.measure_memory(self._method, fitted, sample, context, guard)
 
     def _simulation(self, index: int) -> "_Simulation":
-        model, files = self._settings["models"][index], self._settings["files"]
-        truth = read_truth(self._truth) if self._truth else generate.make(model["truth"], files)
-        if "sampler" in files:
-            truth = ModelFile(Path(files["sampler"])).sampled(truth, model["cell"]["parameters"])
-        return _Simulation(self._settings | model, truth, self._metrics)
+        return simulation(self._settings, index, self._truth, self._metrics)
+
+
+def simulation(
+    settings: dict[str, Any], index: int, file: Path | None, metrics: Mapping[str, OwnMetric]
+) -> "_Simulation":
+    """One of a job's models with its samples, for which no method need be loaded."""
+    model, files = settings["models"][index], settings["files"]
+    truth = read_truth(file) if file else generate.make(model["truth"], files)
+    if "sampler" in files:
+        truth = ModelFile(Path(files["sampler"])).sampled(truth, model["cell"]["parameters"])
+    return _Simulation(settings | model, truth, metrics)
 
 
 @dataclass(frozen=True)
