@@ -8,7 +8,11 @@ READY := .venv/installed
 LATENTDIFF_PROGRESS ?= 1
 SNAKEMAKE := LATENTDIFF_PROGRESS=$(LATENTDIFF_PROGRESS) $(BIN)/snakemake --cores $(CORES)
 RUNS := paper fair stress inference roc real
-STUDIES := calibration speed
+# Only the command line sets these three, which the target `reference` explains.
+KEEP :=
+METHODS :=
+FROM :=
+STUDIES := $(if $(KEEP)$(METHODS)$(FROM),,calibration speed)
 
 .PHONY: quick setup test lint docs smoke reference
 
@@ -37,11 +41,13 @@ smoke: $(READY)
 
 # Bring the full runs up to date, and replace the committed ones.
 # For one: make reference RUNS=fair STUDIES=
+# With KEEP=1, a committed run keeps its fits and gains those that it lacks. METHODS="a b" does so
+# too, but makes those methods' fits again, or takes them from the finished runs in the folder FROM.
 reference: $(READY)
 	for run in $(RUNS); do \
-	    $(SNAKEMAKE) --configfile config/$$run.yaml && \
-	    mkdir -p results/reference/$$run && \
-	    (cd results/$$run && cp *.csv.gz provenance.json ../reference/$$run) \
+	    LATENTDIFF_PROGRESS=$(LATENTDIFF_PROGRESS) $(BIN)/python -m latentdiff_bench.runtime.reference \
+	        $$run --cores $(CORES) $(if $(KEEP),--keep) $(if $(FROM),--from "$(FROM)") \
+	        --methods $(METHODS) \
 	    || exit 1; \
 	done
 	for study in $(STUDIES); do \

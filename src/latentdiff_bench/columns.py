@@ -3,11 +3,13 @@
 CELL = ("experiment", "design", "n", "d", "r", "test", "method", "protocol")
 BEFORE_METRICS = (*CELL, "criterion", "seed", "replicate", "tuning", "status", "message")
 AFTER_METRICS = ("parameters", "at_edge")
-OPTIONAL = ("case", "effect", "list_parameters", "ranking", "reused")
+OPTIONAL = ("case", "effect", "list_parameters", "ranking", "reused", "made_by")
 """Only a run that has values for them has these."""
 TRACES = (*CELL, "seed", "replicate", "iteration", "total_error")
 CURVES = (*CELL, "criterion", "case", "seed", "replicate", "curve", "x", "y")
 
+DIGITS = 8
+"""Those of a stored number. Far below the Monte Carlo error, they halve the size of a run."""
 TEXT = {"experiment", "design", "method", "protocol", "criterion", "status", "message"}
 TEXT |= {"parameters", "at_edge", "case", "effect", "list_parameters", "ranking", "curve"}
 

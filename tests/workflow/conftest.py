@@ -18,11 +18,11 @@ import pytest
 import yaml
 
 from latentdiff_bench.config.loading import load_config
+from latentdiff_bench.runtime import fingerprint, identity
 from latentdiff_bench.runtime.batches import plan_batches
 from latentdiff_bench.runtime.jobs import summarise
-from latentdiff_bench.runtime.manifest import make_manifest, write_manifest
+from latentdiff_bench.runtime.manifest import make_manifest, summary_settings, write_manifest
 from latentdiff_bench.runtime.plan import Plan
-from latentdiff_bench.runtime.reuse import plan_reuse
 
 ROOT = Path(__file__).resolve().parents[2]
 MEASURED = ["seconds", "tuning_seconds", "peak_memory_mb"]
@@ -149,21 +149,37 @@ def finished(baseline, tmp_path):
     return Project(Path(shutil.copytree(baseline.folder, tmp_path / "my project")))
 
 
+def forget_edited_code(folder, read):
+    """Planning keeps what it has read of a file, since no process of a real run sees an edit."""
+    now = {path: path.read_bytes() for path in folder.rglob("*") if path.suffix in (".py", ".R")}
+    if any(now.get(path) != code for path, code in read.items()):
+        readers = (fingerprint._read, fingerprint._source, fingerprint._script_parts)
+        for cached in (*readers, fingerprint.fingerprint, identity._described):
+            cached.cache_clear()
+    read.update(now)
+
+
 @pytest.fixture
 def simulate(tmp_path):
-    """Run a config's jobs in this process, in the order of the plan, and read its replicates."""
+    """Run a config's jobs in this process, in the order of the plan, and read its replicates.
+
+    As in the workflow, a job whose file exists is left out, and each call reads the code afresh.
+    """
+
+    read = {}
 
     def simulate(*experiments, out=tmp_path, timed=False, **settings):
         path, plan = tmp_path / "mine.yaml", Plan(str(tmp_path / "work"))
         path.write_text(yaml.safe_dump({"experiments": list(experiments)} | settings))
+        forget_edited_code(tmp_path, read)
         run = load_config([path], {})
-        batches = [*plan_batches(run, plan), *plan_reuse(run, plan)]
-        for job in plan.jobs.values():
+        batches = plan_batches(run, plan)
+        for job in [job for job in plan.jobs.values() if not Path(job.output).exists()]:
             paths = map(Path, (job.output, *job.arguments))
             import_module(job.module).run(json.loads(job.call[1]), *paths)
         manifest = tmp_path / "work" / "all.json"
         write_manifest(make_manifest(run, plan, batches, run.config["experiments"]), manifest)
-        summarise.run({}, out, manifest, Path(plan.work))
+        summarise.run(summary_settings(run), out, manifest, Path(plan.work))
         rows = pd.read_csv(out / "replicates.csv.gz")
         return rows if timed else rows.drop(columns=MEASURED)
 

@@ -45,7 +45,7 @@ def test_the_rows_are_those_of_a_whole_run_and_only_the_new_ones_are_fitted(
     assert extended["reused"].notna().equals(extended["method"] != "mine")
     provenance = json.loads((tmp_path / "provenance.json").read_text())
     assert provenance["config"]["experiments"][1]["methods"] == ["zero", "plug_in", "mine"]
-    assert provenance["config"]["focus"] == ["mine"] and provenance["extends"]["machine"]
+    assert provenance["config"]["focus"] == ["mine"] and provenance["extends"] == ["mine"]
 
     with_mine = [each | {"methods": [*each["methods"], "mine"]} for each in EXPERIMENTS]
     whole = simulate(*with_mine, replicates=2, **OWN)

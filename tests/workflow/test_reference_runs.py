@@ -1,15 +1,18 @@
 """The committed runs are what today's code gives, on a few rows of each method."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from latentdiff_bench.config.extension import read_stored
 from latentdiff_bench.config.loading import load_config
 from latentdiff_bench.config.locations import shipped_configs
-from latentdiff_bench.runtime.batches import settings_of_row
+from latentdiff_bench.runtime.batches import plan_batches
 from latentdiff_bench.runtime.jobs.refit import COMPARED_IF_TUNED, differences
+from latentdiff_bench.runtime.plan import Plan
 
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
 RUNS = sorted(path.parent.name for path in REFERENCE.glob("*/replicates.csv.gz"))
@@ -31,6 +34,23 @@ def quickest_rows(name, designs=("random",)):
     return ordered.drop_duplicates(kinds).to_dict("records")
 
 
+def settings_of_rows(name):
+    """A function that gives the settings with which a row of the run would be fitted again."""
+    run = load_config([shipped_configs()[name]], {})
+    stored = read_stored({"run": name, "renews": True}, REFERENCE / name)
+    batches = plan_batches(replace(run, stored=(stored,)), Plan("work"))
+    assert [batch.labels for batch in batches if batch.fit] == [], "The stored run lacks these."
+    taken = [batch.taken for batch in batches if batch.taken]
+
+    def settings_of(row):
+        return next(each.settings for each in taken if first_of(each).items() <= row.items())
+
+    def first_of(batch):
+        return {key: batch.rows[0][key] for key in batch.labels}
+
+    return settings_of
+
+
 def is_quick(row):
     return float(row["tuning_seconds"] or 0) < 3
 
@@ -43,17 +63,17 @@ def test_stored_rows_are_tuned_and_fitted_to_the_same_figures(name):
     if run.left_out:  # some real tables are not installed
         stored = [each | {"designs": [d for d in each["designs"] if d in here]} for each in stored]
     assert stored == run.config["experiments"]
+    settings_of = settings_of_rows(name)
     drifted = {
         (row["experiment"], row["method"], row["seed"]): found
         for row in quickest_rows(name, here)
-        if (found := differences(settings_of_row(run, row), row, retune=is_quick(row)))
+        if (found := differences(settings_of(row), row, retune=is_quick(row)))
     }
-    assert not drifted, f"Run `make reference RUNS={name}`, and update the findings."
+    assert not drifted, f"Run `make reference RUNS={name} METHODS=...`, and update the findings."
 
 
 def test_a_figure_that_has_moved_is_noticed():
-    run = load_config([shipped_configs()["stress"]], {})
     row = next(row for row in quickest_rows("stress") if row["method"] == "l1_quadratic")
     moved = row | {"total_error": str(1.01 * float(row["total_error"]))}
-    (found,) = differences(settings_of_row(run, row), moved, retune=False)
+    (found,) = differences(settings_of_rows("stress")(row), moved, retune=False)
     assert found.startswith("total_error is")

@@ -25,7 +25,6 @@ from latentdiff_bench.runtime.hooks import Hooks, keep_names_free
 from latentdiff_bench.runtime.jobs import handoff
 from latentdiff_bench.runtime.manifest import rendering_fingerprint
 from latentdiff_bench.runtime.plan import Plan
-from latentdiff_bench.runtime.reuse import plan_reuse
 
 
 def refuse(error):
@@ -38,7 +37,7 @@ def refuse(error):
 try:
     RUN = load_config(workflow.config_settings.configfiles, workflow.config_settings.config)
     PLAN = Plan(f"{RUN.folder}/work")
-    BATCHES = [*plan_batches(RUN, PLAN), *plan_reuse(RUN, PLAN)]
+    BATCHES = plan_batches(RUN, PLAN)
 except InputError as error:
     refuse(error)
 

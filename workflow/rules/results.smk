@@ -1,8 +1,9 @@
 # summarise → tables and figures → report, for the whole run or for one experiment.
 
 from functools import cache
+from pathlib import Path
 
-from latentdiff_bench.runtime.manifest import make_manifest, write_manifest
+from latentdiff_bench.runtime.manifest import SHOWN, make_manifest, summary_settings, write_manifest
 from latentdiff_bench.runtime.resources import results_memory_mb
 
 # A scope is the part of a path between the run's folder and a result's name.
@@ -35,6 +36,24 @@ def results_of(scope):
     return [manifest_path(scope), *(f"{RESULTS}/{scope}{name}" for name in names)]
 
 
+@cache
+def is_shown(scope):
+    return Path(manifest_path(scope) + SHOWN).exists()
+
+
+def sources(wildcards, *paths):
+    """Once a manifest's report is written, all of its results are current, whatever their times."""
+    return settled(list(paths)) if is_shown(wildcards.scope) else paths
+
+
+def results_in(*names):
+    return lambda wildcards: sources(wildcards, *(scope_folder(wildcards) + n for n in names))
+
+
+def fit_files(wildcards):
+    return sources(wildcards, *(f"{WORK}/{path}" for path in manifest(wildcards.scope).fits))
+
+
 def scope_folder(wildcards):
     return f"{RESULTS}/{wildcards.scope}"
 
@@ -57,8 +76,8 @@ rule list_batches:
 
 rule summarise_replicates:
     input:
-        manifest=lambda wildcards: manifest_path(wildcards.scope),
-        fits=lambda wildcards: [f"{WORK}/{path}" for path in manifest(wildcards.scope).fits],
+        manifest=lambda wildcards: sources(wildcards, manifest_path(wildcards.scope)),
+        fits=fit_files,
     output:
         [RESULTS + SCOPE + name for name in RUN_FILES],
     log:
@@ -69,7 +88,7 @@ rule summarise_replicates:
         mem_mb=scope_memory,
         runtime=20,
     params:
-        settings=as_json({}),
+        settings=lambda wildcards, output: as_json(summary_settings(RUN)),
         folder=scope_folder,
     shell:
         run_module(
@@ -80,7 +99,7 @@ rule summarise_replicates:
 
 rule write_tables_or_figures:
     input:
-        [RESULTS + "/{scope}" + name for name in RUN_FILES],
+        results_in(*RUN_FILES),
     output:
         report(
             directory(RESULTS + SCOPE + "{part,tables|figures}"),
@@ -106,9 +125,7 @@ rule write_tables_or_figures:
 
 rule write_report:
     input:
-        [RESULTS + "/{scope}" + name for name in RUN_FILES],
-        RESULTS + "/{scope}tables",
-        RESULTS + "/{scope}figures",
+        results_in(*RUN_FILES, "tables", "figures"),
     output:
         report(RESULTS + SCOPE + "report.html", category="report", labels={"name": "The whole run"}),
     log:
@@ -122,5 +139,9 @@ rule write_report:
         settings=as_json({"part": "report.html"}),
         folder=scope_folder,
         fingerprint=lambda wildcards: rendering_fingerprint(),
+        shown=lambda wildcards, output: manifest_path(wildcards.scope) + SHOWN,
     shell:
-        run_module("latentdiff_bench.runtime.jobs.render", "{params.folder:q} {params.folder:q}")
+        (
+            run_module("latentdiff_bench.runtime.jobs.render", "{params.folder:q} {params.folder:q}")
+            + " && touch {params.shown:q}"
+        )

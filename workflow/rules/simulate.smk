@@ -1,16 +1,37 @@
 # generate → tune → fit. A job is a batch: one method on all the replicates of one cell.
 
 MODEL = "{design}/d{d}-r{r}-test{test}-{digest}"
-BATCH = "{design}/n{n}-d{d}-r{r}-test{test}/{method}-{digest}"
+BATCH = "{design}/n{n}-d{d}-r{r}-test{test}/{method}-{digest}-{count}"
+
+
+wildcard_constraints:
+    count="[0-9]+",
+
+
+def settled(paths):
+    """A file's name says what it holds, so its time, which a copy loses, is no reason to rerun.
+
+    A job that the user forces is still followed by those that depend on it.
+    """
+    asked = workflow.dag_settings
+    return paths if asked is None or asked.forcerun else ancient(paths)
+
+
+def unrecorded_settings(wildcards, output):
+    """The settings hold paths and the commit, which are no reason to rerun either.
+
+    Snakemake compares no parameter between runs whose function takes `output`.
+    """
+    return job_settings(wildcards)
 
 
 def truth_file(wildcards):
-    return job_inputs(wildcards)[0]
+    return settled(job_inputs(wildcards)[0])
 
 
 def tuning_file(wildcards):
     """There is none for a method with nothing to tune."""
-    return job_inputs(wildcards)[1:]
+    return settled(list(job_inputs(wildcards)[1:]))
 
 
 rule generate_truth:
@@ -26,7 +47,7 @@ rule generate_truth:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        settings=job_settings,
+        settings=unrecorded_settings,
     shell:
         run_module("latentdiff_bench.runtime.jobs.generate", "{output:q}")
 
@@ -46,7 +67,7 @@ rule tune_method:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        settings=job_settings,
+        settings=unrecorded_settings,
     shell:
         run_module("latentdiff_bench.runtime.jobs.tune", "{output:q} {input.truth:q}")
 
@@ -67,7 +88,7 @@ rule fit_replicates:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        settings=job_settings,
+        settings=unrecorded_settings,
     shell:
         run_module(
             "latentdiff_bench.runtime.jobs.fit", "{output:q} {input.truth:q} {input.tuning:q}"
@@ -90,7 +111,7 @@ rule test_edges:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        settings=job_settings,
+        settings=unrecorded_settings,
     shell:
         run_module(
             "latentdiff_bench.runtime.jobs.fit", "{output:q} {input.truth:q} {input.tuning:q}"
@@ -100,9 +121,9 @@ rule test_edges:
 rule fit_random_models:
     """Draw some random models, each with its own n, d and r, and tune and fit one method on each."""
     output:
-        WORK + "/random/from{seed}/{method}-{digest}.json",
+        WORK + "/random/from{seed}/{method}-{digest}-{count}.json",
     log:
-        LOGS + "/random/from{seed}/{method}-{digest}.log",
+        LOGS + "/random/from{seed}/{method}-{digest}-{count}.log",
     priority: longest_first
     group:
         "batches"
@@ -110,13 +131,13 @@ rule fit_random_models:
         mem_mb=job_memory,
         runtime=job_minutes,
     params:
-        settings=job_settings,
+        settings=unrecorded_settings,
     shell:
         run_module("latentdiff_bench.runtime.jobs.fit", "{output:q}")
 
 
 rule reuse_fits:
-    """Take one experiment's rows from the run that the config extends, after refitting a few."""
+    """Check that models or a method of a run which the config extends are still the same."""
     output:
         WORK + "/reuse/{experiment}-{digest}.json",
     log:
@@ -124,6 +145,6 @@ rule reuse_fits:
     priority: 10**10
     localrule: True
     params:
-        settings=job_settings,
+        settings=unrecorded_settings,
     shell:
-        run_module("latentdiff_bench.runtime.jobs.reuse", "{output:q}")
+        run_module("latentdiff_bench.runtime.jobs.check", "{output:q}")

@@ -55,7 +55,17 @@ properties:
         separator: {type: string, minLength: 1, maxLength: 1}
         decimal: {enum: [".", ","]}
   own_metrics: *own
-  extends: *text
+  extends:
+    <<: *list
+    items:
+      type: [string, object]
+      minLength: 1
+      additionalProperties: false
+      required: [run]
+      properties:
+        run: *text
+        refit: {type: array, items: *text}
+        renews: {type: boolean}
   limits:
     type: object
     additionalProperties: false

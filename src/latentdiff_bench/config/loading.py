@@ -10,10 +10,16 @@ import yaml
 from latentdiff.errors import InputError
 from latentdiff.truths.designs import DESIGNS
 from latentdiff_bench.config.experiments import completed
-from latentdiff_bench.config.extension import read_base
+from latentdiff_bench.config.extension import (
+    Stored,
+    filled_in,
+    inherited,
+    joined_experiments,
+    read_stored,
+)
 from latentdiff_bench.config.locations import SUITE, shipped_configs
 from latentdiff_bench.config.run import Run
-from latentdiff_bench.config.schema import resolve, under_key
+from latentdiff_bench.config.schema import choose_from, resolve, under_key
 from latentdiff_bench.config.text_file import read_text
 from latentdiff_bench.config.validation import check_run
 
@@ -25,13 +31,18 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Run:
     for settings in (*map(_read, paths), overrides):
         given = _merged(given, settings)
     try:
-        config = resolve({"name": paths[-1].stem} | given)
+        stored = _stored_runs(Run(given, paths, overrides, named=False))
+        with under_key("extends: "):
+            settings = filled_in(given, inherited(stored))
+        config = resolve({"name": paths[-1].stem} | settings)
         for index, experiment in enumerate(config["experiments"]):
             with under_key(f"experiments[{index}] "):
                 config["experiments"][index] = completed(experiment, config)
-        run = Run(config, paths, dict(overrides), named="name" in given)
+        run = Run(config, paths, dict(overrides), named="name" in given, stored=stored)
+        with under_key("extends: "):
+            config["experiments"] = joined_experiments(config, given, stored)
+            _check_stored(run)
         run = _with_installed_tables(run)
-        run = _extended(run) if "extends" in config else run
         check_run(run)
     except InputError as error:
         raise InputError(f"{paths[-1].name}: {error}") from None
@@ -49,22 +60,40 @@ def _with_installed_tables(run: Run) -> Run:
     remedies = "; ".join(dict.fromkeys(lacking.values()))
     note = f"The tables of {', '.join(lacking)} are not installed. To add them: {remedies}."
     left = [e | {"designs": [d for d in e["designs"] if d not in lacking]} for e in experiments]
-    if not (kept := [experiment for experiment in left if experiment["designs"]]):
+    kept = [experiment for experiment in left if experiment["designs"]]
+    if not kept or any(stored.renews for stored in run.stored):  # which would lose their fits
         raise InputError(note)
     return replace(run, config=run.config | {"experiments": kept}, left_out=note)
 
 
-def _extended(run: Run) -> Run:
+def _stored_runs(unchecked: Run) -> tuple[Stored, ...]:
     """The committed runs come with the package, so their paths work in any folder."""
-    folder = run.locate(run.config["extends"])
-    if not folder.exists() and (SUITE / folder).is_dir():
-        folder = SUITE / folder
-    with under_key("extends: "):
-        if folder.resolve() == run.folder.resolve():
+    if "extends" not in unchecked.config:
+        return ()
+    runs = []
+    for entry in resolve({"extends": unchecked.config["extends"]})["extends"]:
+        folder = unchecked.locate(entry if isinstance(entry, str) else entry["run"])
+        if not folder.exists() and (SUITE / folder).is_dir():
+            folder = SUITE / folder
+        with under_key("extends: "):
+            runs.append(read_stored(entry, folder))
+    return tuple(runs)
+
+
+def _check_stored(run: Run) -> None:
+    experiments = run.config["experiments"]
+    methods = dict.fromkeys(method for each in experiments for method in each["methods"])
+    designs = {design for each in experiments for design in each["designs"]}
+    for stored in run.stored:
+        if stored.folder.resolve() == run.folder.resolve():
             raise InputError("that is this run's own folder. Change name or results_dir.")
-        base = read_base(folder)
-        experiments = [*base.additions(run.config), *run.config["experiments"]]
-    return replace(run, config=run.config | {"experiments": experiments}, base=base)
+        for name in (name for name in stored.refit if name not in methods):
+            raise InputError(f"refit: {name!r} is not in this run. {choose_from(name, methods)}")
+        for name in sorted(designs & stored.own("own_truths").keys()):
+            if name not in run.config["own_truths"]:
+                raise InputError(
+                    f"{stored.name} has the design {name!r}. Name its file in own_truths."
+                )
 
 
 def _merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from latentdiff.errors import InputError
-from latentdiff_bench.config.extension import Base
+from latentdiff_bench.config.extension import Stored
 from latentdiff_bench.config.locations import shipped_configs
 from latentdiff_bench.config.naming import digest, slug
 from latentdiff_bench.config.own_truths import OwnTruth, inspect_truth
@@ -30,8 +30,8 @@ class Run:
     """What ``--config`` set."""
     named: bool
     """Whether the user gave the name; otherwise it is that of the file."""
-    base: Base | None = None
-    """The stored run that it extends, whose experiments have only the new methods here."""
+    stored: tuple[Stored, ...] = ()
+    """The runs that it extends."""
     left_out: str = ""
     """Says which of the config's real tables are not run."""
 
@@ -61,19 +61,23 @@ class Run:
 
     def public_config(self) -> dict[str, Any]:
         """The settings of the simulations, with no path of this machine."""
-        config, base = self.config, self.base
-        stored = base.provenance["config"] if base else {}
+        config = self.config
         public = {key: config[key] for key in ("format_version", "name")}
-        public["experiments"] = [base.recorded(e) if base else e for e in config["experiments"]]
+        public["experiments"] = list(config["experiments"])
         for key in ("own_methods", "own_truths", "own_metrics"):
             own = {name: _unplaced(entry) for name, entry in config[key].items()}
-            public[key] = stored.get(key, {}) | own
+            public[key] = self._inherited(key) | own
         named = {method for experiment in config["experiments"] for method in experiment["methods"]}
         public["focus"] = config.get("focus", [m for m in config["own_methods"] if m in named])
         public |= {"left_out": self.left_out} if self.left_out else {}
-        public["labels"] = stored.get("labels", {}) | config["labels"]
+        public["labels"] = self._inherited("labels") | config["labels"]
         public["style"] = self.style.settings
         return public | {key: config[key] for key in ("tables", "figures", "limits", "on_error")}
+
+    def _inherited(self, key: str) -> dict[str, Any]:
+        """The entries under a key of the runs that it extends, of which the first prevails."""
+        runs = [run for run in reversed(self.stored) if not run.renews]
+        return {name: entry for run in runs for name, entry in run.own(key).items()}
 
     @cached_property
     def style(self) -> Style:
@@ -94,6 +98,9 @@ class Run:
                     raise InputError("that is the name of a built-in method. Rename it.")
                 with closing(load_external(self.locate(path))) as method:
                     methods[name] = method.entry
+        for run in self.stored:
+            for name in (name for each in run.experiments.values() for name in each["methods"]):
+                methods.setdefault(name, run.entry(name))
         return methods
 
     @cached_property

@@ -49,14 +49,36 @@ def report(run: StoredRun, chapters: list[Chapter], figures: Path) -> str:
         opening=start,
         picture=picture,
         authorship=authorship(run),
-        left_out=run.provenance["config"].get("left_out"),
+        left_out=_warnings(run),
         chapters=sorted(chapters, key=lambda chapter: chapter.stem != start.stem),
         images=images,
         methods=Table.from_frame(methods),
         protocols=run.protocols,
-        record={key: _flat(run.provenance.get(key)) for key in ("commit", "machine", "versions")},
+        record=_record(run),
         config=json.dumps(run.provenance["config"], ensure_ascii=False),
     )
+
+
+def _warnings(run: StoredRun) -> str:
+    """What the run has left out, and what is in doubt about the fits that it took from others."""
+    cautions = [caution["text"] for caution in run.provenance.get("cautions", ())]
+    return " ".join([run.provenance["config"].get("left_out", ""), *cautions]).strip()
+
+
+def _record(run: StoredRun) -> dict[str, str]:
+    """The commit, machine and versions behind the fits, for each of their origins."""
+    origins, record = run.provenance.get("origins") or [run.provenance], {}
+    for number, origin in enumerate(origins):
+        methods = origin.get("methods", {})
+        entries = {key: origin.get(key) for key in ("commit", "machine", "versions")}
+        if len(origins) > 1:
+            entries = {"fits": f"{origin['rows']:,}, of {', '.join(methods)}"} | entries
+        packages = {name: version.get("packages") for name, version in methods.items() if version}
+        if loaded := [f"{name}: {_flat(found)}" for name, found in packages.items() if found]:
+            entries["packages"] = ". ".join(loaded)
+        suffix = f" (origin {number})" if len(origins) > 1 else ""
+        record |= {key + suffix: _flat(value) for key, value in entries.items()}
+    return record
 
 
 def _description(method: str) -> str:

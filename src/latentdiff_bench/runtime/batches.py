@@ -1,4 +1,4 @@
-"""Turn a config's experiments into batches of rows, and plan the jobs that make those rows."""
+"""Turn a config's experiments into batches of rows, and plan the jobs for those not yet known."""
 
 import hashlib
 from collections import Counter
@@ -16,11 +16,16 @@ from latentdiff_bench.config.cells import MODELS_A_JOB, Cell, arms_of, cells_of,
 from latentdiff_bench.config.experiments import Experiment, compares_lists, kind_of, tunings_of
 from latentdiff_bench.config.naming import as_json, slug
 from latentdiff_bench.config.run import Run
-from latentdiff_bench.runtime import resources
+from latentdiff_bench.runtime import provenance, resources
+from latentdiff_bench.runtime.identity import method_version
 from latentdiff_bench.runtime.jobs.generate import SOURCES
+from latentdiff_bench.runtime.jobs.probe import model_name
+from latentdiff_bench.runtime.known import Known, Taken
 from latentdiff_bench.runtime.plan import Job, Plan
 
 Settings = dict[str, Any]
+Model = tuple[Cell, int]
+"""A cell with a seed."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +38,11 @@ class Batch:
     traced: bool
     fit: Job | None
     obstacle: str | None
-    """Why there is no fit: the method cannot run in this cell."""
+    """Why the method cannot run in this cell, if it cannot."""
     first: int = 0
-    """Where its rows begin among those of the job, which may have fitted many random models."""
-    reused: bool = False
-    """Whether it is all the rows of a stored experiment, which its job has taken over."""
+    """The place of its model among those of the job, which may have fitted many random ones."""
+    taken: Taken | None = None
+    """Those of its replicates that a stored run holds. If it holds all, there is no fit."""
 
 
 @dataclass(frozen=True)
@@ -46,19 +51,31 @@ class _Request:
 
     experiment: Experiment
     arm: Settings
-    models: Sequence[tuple[Cell, int]]
-    """Each with its seed."""
-    truth: Job | None
-    """None for random models, which cost less to draw than to store."""
+    models: Sequence[Model]
     traced: bool
+    taken: Mapping[Model, Taken]
+
+    @property
+    def lacking(self) -> list[Model]:
+        """The models of which no stored run has all the replicates."""
+        have = {model: len(taken.rows) for model, taken in self.taken.items()}
+        return [m for m in self.models if have.get(m, 0) < self.experiment["replicates"]]
 
     @property
     def key(self) -> str:
-        return as_json([self.truth and self.truth.output, self.arm, repr(self.models)])
+        """Equal for requests that one job can serve. One that goes on from stored rows is alone."""
+        experiment = self.experiment
+        truth_seed = experiment.get("truth_seed", kind_of(experiment).truth_seed)
+        alone = experiment["name"] if self.taken.keys() & self.lacking else None
+        return as_json([truth_seed, "models" in experiment, self.arm, repr(self.lacking), alone])
 
 
 def plan_batches(run: Run, plan: Plan) -> list[Batch]:
-    requests = list(_requests(run, plan))
+    known = Known(run)
+    requests = list(_requests(run, known))
+    taken = [each for request in requests for each in request.taken.values()]
+    known.plan_checks(plan, taken, {each.arm["method"] for each in requests if each.lacking})
+    origin = {"commit": provenance.commit(), "versions": provenance.versions()}
     # Where experiments share a batch, one job serves the one that asks for most.
     most: Counter[str] = Counter()
     for request in requests:
@@ -67,34 +84,41 @@ def plan_batches(run: Run, plan: Plan) -> list[Batch]:
     batches = []
     for request in requests:
         experiment, arm = request.experiment, request.arm
-        obstacles = {model: model[0].obstacle(run, arm["method"]) for model in request.models}
-        usable = [model for model in request.models if not obstacles[model]]
+        obstacles = {model: model[0].obstacle(run, arm["method"]) for model in request.lacking}
+        usable = [model for model in request.lacking if not obstacles[model]]
         extent = {"replicates": most[request.key], "record": request.key in traced}
-        job = _add_fit(run, plan, request, usable, extent) if usable else None
-        for model, obstacle in obstacles.items():
+        if usable and (begun := request.taken.get(usable[0])):
+            extent["stored"] = known.progress(begun, arm["tunings"])
+        job = _add_fit(run, plan, request, usable, extent, origin) if usable else None
+        for model in request.models:
             labels = _labels(experiment, arm, *model)
             counts = experiment["replicates"], arm["tunings"], request.traced
-            fit, first = (None, 0) if obstacle else (job, usable.index(model))
-            batches.append(Batch(labels, *counts, fit, obstacle, first))
+            fit, first = (job, usable.index(model)) if model in usable else (None, 0)
+            obstacle = obstacles.get(model)
+            batches.append(Batch(labels, *counts, fit, obstacle, first, request.taken.get(model)))
     return batches
 
 
-def _requests(run: Run, plan: Plan) -> Iterator[_Request]:
+def _requests(run: Run, known: Known) -> Iterator[_Request]:
     for experiment in run.config["experiments"]:
-        blocks: list[tuple[list[tuple[Cell, int]], Job | None]] = []
+        blocks: list[list[Model]] = []
         if "models" in experiment:
             models = [(cell, seed) for seed, cell in models_of(experiment).items()]
-            blocks += [([*block], None) for _, block in groupby(models, _block_number)]
+            blocks += [[*block] for _, block in groupby(models, _block_number)]
         cells = (cell for grid in experiment["cells"] for cell in cells_of(run, experiment, grid))
-        for cell in dict.fromkeys(cells if experiment["methods"] else ()):
-            truth = _add_truth(run, plan, experiment, cell)
-            blocks += [([(cell, seed)], truth) for seed in experiment["seeds"]]
-        for (models, source), arm in product(blocks, arms(run, experiment)):
+        blocks += [[model] for model in product(dict.fromkeys(cells), experiment["seeds"])]
+        for models, arm in product(blocks, arms(run, experiment)):
             traced = run.methods[arm["method"]].records and kind_of(experiment).keeps_traces
-            yield _Request(experiment, arm, models, source, traced)
+            taken = {}
+            for model in models if run.stored else ():
+                labels = _labels(experiment, arm, *model)
+                if found := known.rows(experiment, labels):
+                    settings = _settings_alone(run, experiment, arm, *model)
+                    taken[model] = Taken(*found, labels, settings)
+            yield _Request(experiment, arm, models, traced, taken)
 
 
-def _block_number(model: tuple[Cell, int]) -> int:
+def _block_number(model: Model) -> int:
     return model[1] // MODELS_A_JOB
 
 
@@ -166,34 +190,14 @@ def _sampler_file(run: Run, design: str) -> dict[str, Path]:
     return {"sampler": own.path} if own and own.source == "function" and own.draws_rows else {}
 
 
-def settings_of_row(run: Run, row: Mapping[str, str]) -> Settings:
-    """Those of a job that would fit a stored row of one of the run's experiments, truth and all."""
-    (experiment,) = (e for e in run.config["experiments"] if e["name"] == row["experiment"])
-    alone = {"methods": [row["method"]], "criteria": [row["criterion"]]}
-    (arm,) = arms(run, experiment | alone | ({"cases": [row["case"]]} if row.get("case") else {}))
-    seed = int(row["seed"])
-    cells = [cell for grid in experiment["cells"] for cell in cells_of(run, experiment, grid)]
-    if "models" in experiment:
-        cells = [cell for number, cell in models_of(experiment).items() if number == seed]
-    matching = [cell for cell in cells if _describes(row, cell)]
-    if not matching or ("models" not in experiment and seed not in experiment["seeds"]):
-        raise InputError(
-            f"extends: the stored rows of {row['experiment']} are not those of its cells and "
-            "seeds. Run its config afresh, with your methods added."
-        )
-    cell = max(matching, key=lambda cell: len(cell.parameters))
+def _settings_alone(
+    run: Run, experiment: Experiment, arm: Settings, cell: Cell, seed: int
+) -> Settings:
+    """Those of a job that would fit one model with no other job's help, truth and all."""
     recipe, files = truth_recipe(run, experiment, cell, seed)
     model = {"cell": cell.settings, "seed": seed, "truth": recipe}
     places = {role: str(path) for role, path in (files | _sampler_file(run, cell.design)).items()}
     return arm | {"models": [model], "record": False, "files": places}
-
-
-def _describes(row: Mapping[str, str], cell: Cell) -> bool:
-    """Whether the row's labels are the cell's, whose numbers were stored with eight digits."""
-    return all(
-        row.get(key) == (f"{value:.8g}" if isinstance(value, float) else str(value))
-        for key, value in _columns(cell).items()
-    )
 
 
 def _add_truth(run: Run, plan: Plan, experiment: Experiment, cell: Cell) -> Job:
@@ -210,22 +214,37 @@ def _add_truth(run: Run, plan: Plan, experiment: Experiment, cell: Cell) -> Job:
 
 
 def _add_fit(
-    run: Run, plan: Plan, request: _Request, usable: Sequence[tuple[Cell, int]], extent: Settings
+    run: Run,
+    plan: Plan,
+    request: _Request,
+    usable: Sequence[Model],
+    extent: Settings,
+    origin: Settings,
 ) -> Job:
     """The fitting job and any tuning job. They depend on their method's code, and on no other's."""
     experiment, method = request.experiment, request.arm["method"]
     entry, (cell, seed) = run.methods[method], request.models[0]
+    if not entry.module:
+        lacking = model_name(_labels(experiment, request.arm, *usable[0]))
+        raise InputError(
+            f"extends: {experiment['name']} needs {experiment['replicates']} replicates of "
+            f"{method} on {lacking}, which no stored run has. Name that method's file in "
+            "own_methods, or list the experiment with only the cells, seeds and replicates that "
+            "it has."
+        )
     models: list[Settings] = [{"cell": cell.settings, "seed": seed} for cell, seed in usable]
-    # A tuning that no replicate would use is left out.
-    tunings = min(request.arm["tunings"], extent["replicates"])
-    settings: Settings = request.arm | {"tunings": tunings, "models": models}
+    settings: Settings = request.arm | {"models": models}
     uses = [entry.module, settings["sampler"]["module"]]
     own = ({"method": entry.file} if entry.file else {}) | _sampler_file(run, cell.design)
     metrics = {f"metric {name}": path for name, path in run.own_metrics.items()}
     extent = extent | {"metrics": list(run.own_metrics)}
+    if not entry.tuned:  # which has one tuning, however many the others have
+        extent["tunings"] = 1
+    origin = origin | {"methods": {method: method_version(entry)}}
 
     def add(stage: str, folder: str, more: Settings, *inputs: str) -> Job:
         cells, files = [cell for cell, _ in usable], own | (metrics if stage == "fit" else {})
+        tuned = len(inputs) > 1 and "stored" not in more
         return plan.add(
             f"runtime.jobs.{stage}",
             f"{folder}/{slug(method)}-{{}}.json",
@@ -234,18 +253,25 @@ def _add_fit(
             uses=uses,
             scripts=files.values(),
             files=files,
-            needs=resources.of_method(run, entry, cells, settings | more, tuned=len(inputs) > 1),
+            needs=resources.of_method(run, entry, cells, settings | more, tuned),
+            uncounted={"origin": origin} if stage == "fit" else {},
+            count="replicates" if stage == "fit" else "tunings",
         )
 
-    if request.truth is None:
+    if "models" in experiment:
         for model, drawn in zip(models, usable, strict=True):
             model["truth"] = truth_recipe(run, experiment, *drawn)[0]
         uses.append(SOURCES["design"][0])
         return add("fit", f"random/from{seed}", extent)
     place = f"{slug(cell.design)}/n{cell.n}-d{cell.d}-r{cell.r}-test{cell.test}"
-    inputs = [request.truth.output]
-    if entry.tuned:
-        inputs.append(add("tune", f"tune/{place}", {}, *inputs).output)
+    inputs = [_add_truth(run, plan, experiment, cell).output]
+    if "stored" in extent:
+        checks = request.taken[cell, seed].checks
+        inputs += [checks["method"].output] if "method" in checks else []
+    elif entry.tuned:
+        # A tuning that no replicate would use is left out.
+        needed = {"tunings": min(settings["tunings"], extent["replicates"])}
+        inputs.append(add("tune", f"tune/{place}", needed, *inputs).output)
     return add(
         "fit", f"{'tests' if settings['goal'] == 'tests' else 'fit'}/{place}", extent, *inputs
     )

@@ -37,6 +37,8 @@ _Import = tuple[str, str | None]
 
 @dataclass(frozen=True)
 class _Source:
+    code: str
+    """Without comments and docstrings."""
     digest: str
     imports: tuple[_Import, ...]
     lazy: dict[str, str]
@@ -54,6 +56,21 @@ def covered(modules: Iterable[str]) -> dict[str, str]:
     return _closure([(module, None) for module in modules], None)
 
 
+def own_parts(script: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """The code of a Python script and of the user's modules that it loads, and their libraries.
+
+    The script's own name is empty. The project's packages are left out, with all that they load.
+    """
+    source = _read(script, "")
+    code, libraries = {"": source.code}, {}
+    for name, version in sorted(_closure(list(source.imports), script.parent, _PACKAGES).items()):
+        if found := _source(name, script.parent):
+            code[name] = found.code
+        elif version:
+            libraries[name] = version
+    return code, libraries
+
+
 @cache
 def _script_parts(script: Path) -> list[object]:
     if script.suffix.lower() == ".r":
@@ -64,7 +81,9 @@ def _script_parts(script: Path) -> list[object]:
     return [source.digest, _closure(list(source.imports), script.parent)]
 
 
-def _closure(waiting: list[_Import], beside: Path | None) -> dict[str, str]:
+def _closure(
+    waiting: list[_Import], beside: Path | None, without: tuple[str, ...] = ()
+) -> dict[str, str]:
     """``beside`` is the folder of the user's script, if the imports are that script's."""
     parts: dict[str, str] = {}
     seen = set()
@@ -74,6 +93,8 @@ def _closure(waiting: list[_Import], beside: Path | None) -> dict[str, str]:
         if wanted in seen or module == _TABLE or library in sys.stdlib_module_names:
             continue
         seen.add(wanted)
+        if library in without:
+            continue
         if "*" in module:
             waiting += [(match, None) for match in _matching(module, beside)]
             continue
@@ -187,7 +208,7 @@ def _read(path: Path, package: str) -> _Source:
         imports += _imports_by_name(tree, package)
     if not package and _BY_PATH.search(code):
         imports.append(("*", None))
-    return _Source(digest(code), tuple(imports), lazy)
+    return _Source(code, digest(code), tuple(imports), lazy)
 
 
 def _imports_by_name(tree: ast.Module, package: str) -> Iterator[_Import]:

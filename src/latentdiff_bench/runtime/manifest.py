@@ -12,8 +12,12 @@ from latentdiff_bench.config.run import Run
 from latentdiff_bench.methods.table import METHODS
 from latentdiff_bench.runtime.batches import Batch
 from latentdiff_bench.runtime.fingerprint import fingerprint, package_folder
+from latentdiff_bench.runtime.identity import code_identity
 from latentdiff_bench.runtime.plan import DISPATCHER, Plan
 from latentdiff_bench.runtime.store import write_record
+
+SHOWN = ".shown"
+"""Added to a manifest's name, it gives the file which says that its report has been written."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,10 @@ class Manifest:
 
     @property
     def fits(self) -> list[str]:
-        return sorted({batch["fit"] for batch in self.content["batches"] if batch["fit"]})
+        """The files of the jobs that make its rows, or that check the stored ones."""
+        batches = self.content["batches"]
+        checks = {path for batch in batches for path in batch["checks"].values()}
+        return sorted(checks | {batch["fit"] for batch in batches if batch["fit"]})
 
     @property
     def rows(self) -> int:
@@ -38,9 +45,11 @@ def make_manifest(
 ) -> Manifest:
     names = {experiment["name"] for experiment in experiments}
     batches = [batch for batch in batches if batch.labels["experiment"] in names]
-    fits = [batch.fit for batch in batches if batch.fit and not batch.reused]
+    fits = [batch.fit for batch in batches if batch.fit]
     inputs = {path for fit in fits for path in fit.inputs}
-    truths = [job for job in plan.jobs.values() if job.output in inputs and not job.inputs]
+    truths = [
+        job for job in plan.jobs.values() if job.output in inputs and "source" in job.settings
+    ]
     fingerprints = {
         "truths": {truth.settings["source"]: truth.fingerprint for truth in truths},
         "methods": {fit.settings["method"]: fit.fingerprint for fit in fits},
@@ -51,25 +60,49 @@ def make_manifest(
     config["experiments"] = [each for each in config["experiments"] if each["name"] in names]
     for key in ("tables", "figures"):
         config[key] = [entry for entry in config[key] if entry["experiment"] in names]
-    stored = run.base.provenance if run.base else {}
-    extends = {key: stored[key] for key in ("commit", "versions", "machine") if key in stored}
     return Manifest(
         {
             "config": config,
-            "extends": extends | {"name": stored["config"]["name"]} if stored else None,
+            "stored": [{"digest": digest(s.provenance), "renews": s.renews} for s in run.stored],
+            "identities": _identities(run),
             "fingerprints": fingerprints,
-            "batches": [
-                vars(batch) | {"fit": batch.fit and batch.fit.output.removeprefix(f"{plan.work}/")}
-                for batch in batches
-            ],
+            "batches": [_listed(run, plan, batch) for batch in batches],
         }
     )
 
 
+def summary_settings(run: Run) -> dict[str, Any]:
+    """The places of the stored runs, which no manifest has, so that a project can move."""
+    return {"stored": [str(stored.folder) for stored in run.stored]}
+
+
+def _identities(run: Run) -> dict[str, dict[str, Any]]:
+    """Those of the user's methods and metrics whose files are here."""
+    metrics = {name: {"code": code_identity(path)} for name, path in run.own_metrics.items()}
+    methods = {
+        name: {"code": code_identity(entry.file), "parameters": list(entry.grid_keys)}
+        for name, entry in run.methods.items()
+        if entry.file
+    }
+    return {"methods": methods, "metrics": metrics}
+
+
+def _listed(run: Run, plan: Plan, batch: Batch) -> dict[str, Any]:
+    """The batch with its jobs as their files, and its stored run as a place in ``stored``."""
+    within, taken = f"{plan.work}/", batch.taken
+    checks = taken.checks if taken else {}
+    return vars(batch) | {
+        "fit": batch.fit and batch.fit.output.removeprefix(within),
+        "taken": run.stored.index(taken.run) if taken else None,
+        "checks": {subject: job.output.removeprefix(within) for subject, job in checks.items()},
+    }
+
+
 def write_manifest(manifest: Manifest, path: str) -> None:
     """Replace any earlier manifest, so that going back to earlier settings counts as a change."""
-    for earlier in Path(path).parent.glob("*.json"):
-        earlier.unlink()
+    for pattern in ("*.json", f"*{SHOWN}"):
+        for earlier in Path(path).parent.glob(pattern):
+            earlier.unlink()
     write_record(Path(path), manifest.content)
 
 

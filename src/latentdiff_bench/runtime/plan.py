@@ -1,7 +1,8 @@
 """The jobs of a run. Simulations and studies add theirs to one plan, which the rules then read.
 
 A job's file is named by a digest of its settings, its code and its inputs. Two experiments that
-need the same job therefore share it, and a job whose file exists is never stale.
+need the same job therefore share it, and a job whose file exists is never stale. The number of
+replicates or tunings follows the digest, so that a job can go on from a file that has fewer.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 from latentdiff_bench.config.naming import as_json, digest
 from latentdiff_bench.runtime.fingerprint import fingerprint
 from latentdiff_bench.runtime.resources import Needs
+from latentdiff_bench.runtime.store import counts_of
 
 DISPATCHER = "latentdiff_bench.runtime.jobs.__main__"
 
@@ -42,6 +44,8 @@ class Plan:
     """The folder of intermediate files."""
     jobs: dict[str, Job] = field(default_factory=dict)
     """By their digests."""
+    _digests: dict[str, str] = field(default_factory=dict)
+    """By the jobs' outputs."""
 
     def add(
         self,
@@ -55,6 +59,8 @@ class Plan:
         scripts: Iterable[Path] = (),
         files: Mapping[str, Path] | None = None,
         needs: Needs | None = None,
+        uncounted: Mapping[str, Any] | None = None,
+        count: str | None = None,
     ) -> Job:
         """Plan a job, unless it is planned already.
 
@@ -67,17 +73,28 @@ class Plan:
         uses : the modules that it imports by name
         scripts : the user's code that it runs
         files : the user's files, by their roles. Their places do not count, so a project can move.
+        uncounted : more settings, which change no figure
+        count : the setting that says how many fits or tunings to make. If a file has more already,
+            the job is the one that made it.
         """
         module = f"latentdiff_bench.{module}"
         code = fingerprint(DISPATCHER, module, *uses, scripts=tuple(scripts))
-        key = digest([module, settings, code, [path.removeprefix(self.work) for path in inputs]])
+        counted = {name: value for name, value in settings.items() if name != count}
+        sources = [self._digests.get(path) or path.removeprefix(self.work) for path in inputs]
+        key = digest([module, counted, code, sources])
+        path, settings = f"{self.work}/{output.format(key)}", {**settings, **(uncounted or {})}
+        if count:
+            existing = counts_of(Path(self.work, output.format(f"{key}-0")))
+            settings[count] = max([settings[count], *existing])
+            path = f"{self.work}/{output.format(f'{key}-{settings[count]}')}"
         job = Job(
             module,
             {**settings, "files": {role: str(path) for role, path in (files or {}).items()}},
             code,
-            f"{self.work}/{output.format(key)}",
+            path,
             tuple(inputs),
             tuple(inputs if arguments is None else arguments),
             needs or Needs(),
         )
+        self._digests[path] = key
         return self.jobs.setdefault(key, job)

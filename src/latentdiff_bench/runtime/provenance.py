@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import platform
 import subprocess
 from importlib import metadata
@@ -13,11 +12,12 @@ from latentdiff import __version__
 from latentdiff.errors import InputError
 from latentdiff_bench.config.locations import IN_CHECKOUT, SUITE
 from latentdiff_bench.runtime.fingerprint import library_version
+from latentdiff_bench.runtime.machine import machine as machine
 from latentdiff_bench.runtime.store import check_version
 
 FORMAT_VERSION = 4
 """Of provenance.json and the replicates beside it. Versions 2 and 3 added columns and kinds, and
-version 4 figures, a style, and labels with a form in LaTeX."""
+version 4 figures, a style, labels with a form in LaTeX, identities and origins."""
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "pandas", "matplotlib", "seaborn", "snakemake")
 _CODE = ("src", "baselines", "workflow", "config", "Snakefile")
@@ -63,24 +63,6 @@ def commit() -> str | None:
         return None
 
 
-def machine() -> dict[str, Any]:
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return {
-        "system": platform.system(),
-        "architecture": platform.machine(),
-        "processor": _processor(),
-        "cores": os.cpu_count(),
-        "memory_gb": round(memory / 2**30),
-    }
-
-
 def _git(*arguments: str) -> str:
     command = ["git", "--no-optional-locks", "-C", str(SUITE), *arguments]
     return subprocess.run(command, capture_output=True, check=True, text=True).stdout.strip()
-
-
-def _processor() -> str:
-    listing = Path("/proc/cpuinfo")
-    lines = listing.read_text().splitlines() if listing.exists() else []
-    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return next(models, platform.processor())

@@ -53,6 +53,26 @@ def write_record(path: Path, content: dict[str, Any]) -> None:
         partial.write_bytes(as_json(record).encode())
 
 
+def counts_of(path: Path) -> dict[int, Path]:
+    """The files that are named like this one but for its last number, such as of replicates."""
+    series = path.stem.rpartition("-")[0]
+    found = path.parent.glob(f"{series}-[0-9]*{path.suffix}")
+    counts = {file.stem.removeprefix(f"{series}-"): file for file in found}
+    return {int(count): file for count, file in counts.items() if count.isdecimal()}
+
+
+@contextmanager
+def growing(path: Path, empty: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A record to add to, which starts as the longest of the shorter ones, and replaces them."""
+    count = int(path.stem.rpartition("-")[2])
+    shorter = {other: file for other, file in counts_of(path).items() if other < count}
+    record = read_record(shorter[max(shorter)]) if shorter else empty
+    yield record
+    write_record(path, record)
+    for file in shorter.values():
+        file.unlink(missing_ok=True)
+
+
 def read_record(path: Path) -> dict[str, Any]:
     try:
         record = json.loads(path.read_bytes())

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from latentdiff_bench.runtime.jobs.supervisor import simulations
-from latentdiff_bench.runtime.store import write_record
+from latentdiff_bench.runtime.store import growing
 
 
 def run(settings: dict[str, Any], output: Path, truth: Path) -> None:
-    with simulations(settings, truth) as jobs:
-        tunings = [jobs.tune(0, index) for index in range(settings["tunings"])]
-    write_record(output, {"tunings": tunings})
+    with growing(output, {"tunings": []}) as record, simulations(settings, truth) as jobs:
+        for index in range(len(record["tunings"]), settings["tunings"]):
+            record["tunings"].append(jobs.tune(0, index))
