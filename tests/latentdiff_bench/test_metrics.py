@@ -121,21 +121,23 @@ def test_a_new_entry_reaches_the_replicates_and_the_tables(tmp_path, request):
 
     estimates = [Estimate(pairs(size, 0, 0, 0, 0, 0), NOTHING) for size in (3, 5)]
     fits = [{"status": "ok", **Scorer(STAR).score(estimate)} for estimate in estimates]
-    write_record(tmp_path / "fits.json", {"fits": fits})
+    origin = {"commit": None, "versions": {}, "machine": {}, "methods": {}}
+    record = {"first": 0, "origins": [origin], "probes": [""]}
+    write_record(tmp_path / "fits.json", record | {"fits": [f | {"made_by": 0} for f in fits]})
     labels = {"experiment": "main", "design": "latent", "n": 9, "d": 4, "r": 1, "test": 1}
     labels |= {"method": "zero", "protocol": "fair", "criterion": "quadratic", "seed": 0}
     batch = {"fit": "fits.json", "first": 0, "replicates": 2, "tunings": 1, "traced": False}
-    batch["reused"] = False
+    batch["obstacle"] = None
     config = {
         "name": "new",
         "experiments": [{"name": "main", "kind": "errors", "protocol": "fair"}],
     }
     manifest = {"config": config, "fingerprints": {}, "batches": [batch | {"labels": labels}]}
-    manifest["extends"] = None
+    manifest["identities"] = {"metrics": {}}
     write_record(tmp_path / "manifest.json", manifest)
     # The job is loaded afresh, as it is in a run, so that it sees the new entry.
     job = runpy.run_path(summarise.__file__)
-    job["run"]({}, tmp_path, tmp_path / "manifest.json", tmp_path)
+    job["run"]({"stored": []}, tmp_path, tmp_path / "manifest.json", tmp_path)
     write_tables(tmp_path, tmp_path)
 
     assert pd.read_csv(tmp_path / "replicates.csv.gz")["largest_error"].tolist() == [2, 4]

@@ -107,6 +107,7 @@ def test_a_write_that_finds_no_room_gives_an_error_and_leaves_nothing(project):
 def test_a_damaged_fit_gives_an_error_and_its_remedy_works(baseline, finished):
     (path,) = finished.folder.glob(f"{RUN}/work/fit/**/zero-*")
     path.write_text(path.read_text().replace('"total_error":', '"total_error":1', 1))
+    (finished.folder / RUN / "replicates.csv.gz").unlink()
     assert f"{path.name} is damaged. Delete it" in finished.refusal()
     path.unlink()
     assert finished.fit().fitted == ["zero"]

@@ -1,11 +1,11 @@
 # generate → tune → fit. A job is a batch: one method on all the replicates of one cell.
 
 MODEL = "{design}/d{d}-r{r}-test{test}-{digest}"
-BATCH = "{design}/n{n}-d{d}-r{r}-test{test}/{method}-{digest}-{count}"
+BATCH = "{design}/n{n}-d{d}-r{r}-test{test}/{method}-{digest}-{made}"
 
 
 wildcard_constraints:
-    count="[0-9]+",
+    made="[0-9]+",
 
 
 def settled(paths):
@@ -121,9 +121,9 @@ rule test_edges:
 rule fit_random_models:
     """Draw some random models, each with its own n, d and r, and tune and fit one method on each."""
     output:
-        WORK + "/random/from{seed}/{method}-{digest}-{count}.json",
+        WORK + "/random/from{seed}/{method}-{digest}-{made}.json",
     log:
-        LOGS + "/random/from{seed}/{method}-{digest}-{count}.log",
+        LOGS + "/random/from{seed}/{method}-{digest}-{made}.log",
     priority: longest_first
     group:
         "batches"

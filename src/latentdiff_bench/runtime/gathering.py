@@ -78,12 +78,15 @@ class Gathering:
         return taken + made
 
     def identities(self) -> Row:
-        """A method or a metric whose file is not here is the one of the first run that has it."""
+        """A method or a metric whose file is not here is that of the first run to supply it."""
         found = {}
         for key, here in self._manifest["identities"].items():
             known = dict(here)
             for source in self._sources:
-                known = source.record.get("identities", {}).get(key, {}) | known
+                theirs = source.record.get("identities", {}).get(key, {})
+                if key == "methods":
+                    theirs = {name: theirs[name] for name in source.methods if name in theirs}
+                known = theirs | known
             named = self._manifest["config"].get(f"own_{key}", ())
             found[key] = {name: known[name] for name in named if name in known}
         return found | {"models": self._probes}
