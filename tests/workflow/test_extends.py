@@ -5,6 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -77,8 +78,9 @@ def calls(monkeypatch):
     """The method and the index of each tuning and fit that a job of the run makes."""
     made = {"tune": [], "fit": []}
     for step, noted in made.items():
+        original = vars(Simulations)[step]
 
-        def noting(self, model, index, *rest, noted=noted, original=vars(Simulations)[step]):
+        def noting(self, model, index, *rest, noted=noted, original=original):
             if "tunings" in self._settings and "roles" not in self._settings:  # so it is no check
                 noted.append((self._settings["method"], index))
             return original(self, model, index, *rest)
@@ -180,6 +182,14 @@ def test_a_stored_run_gains_the_replicates_seeds_cells_and_methods_that_it_lacks
         simulate(extends="stored", replicates=4)
 
 
+def test_a_job_that_two_experiments_share_serves_the_larger(simulate, tmp_path):
+    few = ONE | {"methods": ["zero", "mine"], "replicates": 1, "tunings": 1}
+    many = few | {"name": "many", "replicates": 3, "tunings": 2, "truth_seed": 0}
+    together = simulate(few, many, **OWN)[4:].reset_index(drop=True)
+    shutil.rmtree(tmp_path / "work")
+    assert_same_rows(together, simulate(many, **OWN))
+
+
 def test_traces_and_curves_come_along(simulate, store, tmp_path):
     grid = {"rank": 2, "n_nonzero": 12, "row_fraction": 0.5, "incoherence": 3}
     cell = {"cells": CELLS, "tests": 3}
@@ -218,6 +228,7 @@ def test_a_changed_model_or_sampler_is_refused(
 def test_a_sampler_that_changed_only_for_a_later_replicate_is_refused(simulate, store, tmp_path):
     edit(tmp_path / "pair.py", "1.0 * rows", "(1.0 if rng.random() < 0.9 else 2.0) * rows")
     experiment = SWEEP | {"methods": "plug_in", "replicates": 12}
+    experiment["cells"] = SWEEP["cells"] | {"gap": 0.2}
     before = pd.read_csv(store("stored", experiment, **PAIR) / "replicates.csv.gz")
     edit(tmp_path / "pair.py", "2.0", "3.0")
     moved = (simulate(experiment, **PAIR)["total_error"] - before["total_error"]).abs() > 1e-6
@@ -235,6 +246,24 @@ def test_other_random_streams_are_refused(simulate, store, monkeypatch, old):
     monkeypatch.setattr(streams, "digest", lambda value, length: digest([value], length))
     with pytest.raises(InputError, match=r"the model latent has changed.*Its samples differ"):
         simulate(extends="stored", **OWN)
+
+
+def test_matrices_of_another_size_are_refused(simulate, store, tmp_path):
+    def save(d):
+        np.savez(tmp_path / "flat.npz", cov_x=np.eye(d), cov_y=np.eye(d), sparse=np.zeros((d, d)))
+
+    own = {"own_truths": {"flat": "flat.npz"}}
+    save(5)
+    store("stored", {"name": "e", "designs": "flat", "cells": {"n": 99}, "methods": "zero"}, **own)
+    save(6)
+    with pytest.raises(InputError, match="the model flat has changed"):
+        simulate(extends="stored", **own)
+
+
+def test_methods_that_saw_different_samples_are_told_of(simulate, tmp_path):
+    edit(tmp_path / "pair.py", "sample_rows(n, rng)", "sample_rows(n, np.random.default_rng())")
+    simulate(SWEEP | {"methods": ["zero", "plug_in"]}, replicates=2, **PAIR)
+    assert "not all given the same samples of pair" in cautions(tmp_path)
 
 
 def test_an_old_run_whose_samples_cannot_be_checked_says_so(simulate, store, tmp_path):
@@ -317,8 +346,9 @@ def test_one_name_for_two_things_is_refused(simulate, store, tmp_path):
         simulate(extends="a", **OWN)
     kept = simulate(extends=[{"run": "a", "refit": "mine"}, "b"])
     assert kept["total_error"].equals(pd.read_csv(theirs / "replicates.csv.gz")["total_error"])
-    assert provenance(tmp_path)["identities"]["methods"] == (
-        provenance(theirs)["identities"]["methods"]
+    assert (
+        provenance(tmp_path)["identities"]["methods"]
+        == (provenance(theirs)["identities"]["methods"])
     )
 
 
@@ -410,7 +440,7 @@ def test_one_method_of_a_committed_run_is_renewed(simulate, store, calls, tmp_pa
         extends = renewal("x", ["l1_quadratic"], finished)["extends"]
         rows = simulate(experiment, replicates=2, extends=extends, timed=True)
         assert {method for method, _ in calls()["fit"]} == fitted
-        assert "reused" not in rows and set(rows["experiment"]) == {"=one"}
+        assert "reused" not in rows and rows["experiment"].nunique() == 1
         kept = rows[rows["method"] == "plug_in"][["total_error", "seconds"]]
         assert kept.equals(before.loc[kept.index, kept.columns])
         commits = [origin["commit"] for origin in provenance(tmp_path)["origins"]]

@@ -142,6 +142,8 @@ rule write_report:
         shown=lambda wildcards, output: manifest_path(wildcards.scope) + SHOWN,
     shell:
         (
-            run_module("latentdiff_bench.runtime.jobs.render", "{params.folder:q} {params.folder:q}")
+            run_module(
+                "latentdiff_bench.runtime.jobs.render", "{params.folder:q} {params.folder:q}"
+            )
             + " && touch {params.shown:q}"
         )

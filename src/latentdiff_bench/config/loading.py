@@ -33,7 +33,7 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Run:
     try:
         stored = _stored_runs(Run(given, paths, overrides, named=False))
         with under_key("extends: "):
-            settings = filled_in(given, inherited(stored))
+            settings = filled_in(given, inherited(stored)) if stored else given
         config = resolve({"name": paths[-1].stem} | settings)
         for index, experiment in enumerate(config["experiments"]):
             with under_key(f"experiments[{index}] "):

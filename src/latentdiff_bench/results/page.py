@@ -72,7 +72,7 @@ def _record(run: StoredRun) -> dict[str, str]:
         methods = origin.get("methods", {})
         entries = {key: origin.get(key) for key in ("commit", "machine", "versions")}
         if len(origins) > 1:
-            entries = {"fits": f"{origin['rows']:,}, of {', '.join(methods)}"} | entries
+            entries = {"fits": f"{origin['rows']}, of {', '.join(methods)}"} | entries
         packages = {name: version.get("packages") for name, version in methods.items() if version}
         if loaded := [f"{name}: {_flat(found)}" for name, found in packages.items() if found]:
             entries["packages"] = ". ".join(loaded)

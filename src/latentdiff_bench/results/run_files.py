@@ -55,6 +55,7 @@ def read_provenance(path: Path) -> dict[str, Any]:
         kinds = {entry["kind"] for entry in config["experiments"] if entry["protocol"]}
         listed_values(config)
         names += [*config.setdefault("own_metrics", {}), *_presentation_texts(config)]
+        names += _record_texts(provenance)
         drawable = all(map(_is_drawable, config["figures"]))
     except (KeyError, TypeError, AttributeError) as error:
         raise _damaged(path, error) from error
@@ -84,6 +85,20 @@ def _presentation_texts(config: dict[str, Any]) -> list[object]:
         texts += [figure.get(place, "") for place in ("x", "y", "row", "column")]
     for words in worded:
         texts += [words["text"], words["latex"]] if isinstance(words, dict) else [words]
+    return texts
+
+
+def _record_texts(provenance: dict[str, Any]) -> list[object]:
+    """All that must be text in the cautions, origins and identities, which older runs lack."""
+    texts = []
+    for caution in provenance.get("cautions", ()):
+        texts += [caution["text"], *caution["methods"]]
+    for origin in provenance.get("origins", ()):
+        texts += [str(origin[key]) for key in ("commit", "versions", "machine", "rows")]
+        texts += [version["fingerprint"] for version in origin["methods"].values() if version]
+    for kind, named in provenance.get("identities", {}).items():
+        for identity in named.values():
+            texts += identity.values() if kind == "models" else [identity["code"]]
     return texts
 
 

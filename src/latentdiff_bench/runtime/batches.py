@@ -1,7 +1,6 @@
 """Turn a config's experiments into batches of rows, and plan the jobs for those not yet known."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from itertools import groupby, product
@@ -45,7 +44,7 @@ class Batch:
     """Those of its replicates that a stored run holds. If it holds all, there is no fit."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Request:
     """One way of fitting, on the models that one job is to take: a cell, or some random ones."""
 
@@ -63,11 +62,10 @@ class _Request:
 
     @property
     def key(self) -> str:
-        """Equal for requests that one job can serve. One that goes on from stored rows is alone."""
+        """Equal for requests that one job can serve."""
         experiment = self.experiment
         truth_seed = experiment.get("truth_seed", kind_of(experiment).truth_seed)
-        alone = experiment["name"] if self.taken.keys() & self.lacking else None
-        return as_json([truth_seed, "models" in experiment, self.arm, repr(self.lacking), alone])
+        return as_json([truth_seed, "models" in experiment, self.arm, repr(self.lacking)])
 
 
 def plan_batches(run: Run, plan: Plan) -> list[Batch]:
@@ -76,17 +74,14 @@ def plan_batches(run: Run, plan: Plan) -> list[Batch]:
     taken = [each for request in requests for each in request.taken.values()]
     known.plan_checks(plan, taken, {each.arm["method"] for each in requests if each.lacking})
     origin = {"commit": provenance.commit(), "versions": provenance.versions()}
-    # Where experiments share a batch, one job serves the one that asks for most.
-    most: Counter[str] = Counter()
-    for request in requests:
-        most[request.key] = max(most[request.key], request.experiment["replicates"])
     traced = {request.key for request in requests if request.traced}
-    batches = []
-    for request in requests:
+    batches: dict[_Request, list[Batch]] = {request: [] for request in requests}
+    # Where experiments share a job, the one that asks for most replicates must plan it.
+    for request in sorted(requests, key=lambda request: -request.experiment["replicates"]):
         experiment, arm = request.experiment, request.arm
         obstacles = {model: model[0].obstacle(run, arm["method"]) for model in request.lacking}
         usable = [model for model in request.lacking if not obstacles[model]]
-        extent = {"replicates": most[request.key], "record": request.key in traced}
+        extent = {"replicates": experiment["replicates"], "record": request.key in traced}
         if usable and (begun := request.taken.get(usable[0])):
             extent["stored"] = known.progress(begun, arm["tunings"])
         job = _add_fit(run, plan, request, usable, extent, origin) if usable else None
@@ -94,9 +89,11 @@ def plan_batches(run: Run, plan: Plan) -> list[Batch]:
             labels = _labels(experiment, arm, *model)
             counts = experiment["replicates"], arm["tunings"], request.traced
             fit, first = (job, usable.index(model)) if model in usable else (None, 0)
-            obstacle = obstacles.get(model)
-            batches.append(Batch(labels, *counts, fit, obstacle, first, request.taken.get(model)))
-    return batches
+            batch = Batch(
+                labels, *counts, fit, obstacles.get(model), first, request.taken.get(model)
+            )
+            batches[request].append(batch)
+    return [batch for request in requests for batch in batches[request]]
 
 
 def _requests(run: Run, known: Known) -> Iterator[_Request]:

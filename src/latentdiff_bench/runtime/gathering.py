@@ -9,7 +9,7 @@ from typing import Any
 
 from latentdiff.truths.designs import DESIGNS
 from latentdiff_bench.runtime import provenance
-from latentdiff_bench.runtime.jobs.probe import model_name
+from latentdiff_bench.runtime.jobs.probe import changed_part, model_name
 from latentdiff_bench.runtime.origins import origin_of, origins_of
 from latentdiff_bench.runtime.store import damaged, read_record
 from latentdiff_bench.runtime.stored_fits import StoredFits
@@ -57,6 +57,8 @@ class Gathering:
         self._sources = [self._source(place, folder) for place, folder in enumerate(stored)]
         self.names = [source.name for source in self._sources if not source.renews]
         self._probes: dict[str, dict[str, str]] = defaultdict(dict)
+        self._unsteady: dict[str, None] = {}
+        """The designs of which two jobs drew different samples."""
         self._fitted: dict[str, None] = {}
         self._outdated: dict[str, str] = {}
         """The methods that have changed since a run that supplies some fits, with that run."""
@@ -106,6 +108,13 @@ class Gathering:
                 "versions of it. To have one, name it under refit in extends."
             )
             found.append((text, [method]))
+        for design in self._unsteady:
+            text = (
+                f"The methods were not all given the same samples of {design}. Its file must take "
+                "all random numbers from rng. If it reads data that have changed, delete the "
+                "folder work."
+            )
+            found.append((text, list(self._fitted)))
         return [{"text": text, "methods": methods} for text, methods in dict(found).items()]
 
     def _cautions_of(self, source: _Source) -> Iterator[tuple[str, list[str]]]:
@@ -170,6 +179,8 @@ class Gathering:
 
     def _note_probe(self, labels: Row, probe: str) -> None:
         probes, name = self._probes[labels["experiment"]], model_name(labels)
+        if changed_part(probes.get(name, probe), probe):
+            self._unsteady[labels["design"]] = None
         probes[name] = max(probes.get(name, ""), probe, key=lambda text: len(text.split()))
 
     def _source(self, place: int, folder: Path) -> _Source:

@@ -16,6 +16,7 @@ from latentdiff_bench.config.extension import Stored, difference
 from latentdiff_bench.config.naming import slug
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.methods.table import METHODS
+from latentdiff_bench.results.run_files import read_provenance
 from latentdiff_bench.runtime.identity import code_identity, method_version
 from latentdiff_bench.runtime.jobs import refit
 from latentdiff_bench.runtime.jobs.generate import SOURCES
@@ -58,6 +59,9 @@ class Known:
         self._fits = {each: StoredFits(each.folder, verified(each.folder)) for each in run.stored}
         for key, own in (("methods", _method_files(run)), ("metrics", run.own_metrics)):
             _check_namesakes(run, key, own)
+        for stored, fits in self._fits.items():
+            read_provenance(stored.folder / "provenance.json")  # which refuses a damaged one
+            _check_sizes(run, stored, fits)
 
     def rows(
         self, experiment: Experiment, labels: dict[str, Any]
@@ -230,6 +234,18 @@ def _finds_something(row: StoredRow) -> bool:
 
 def _seconds(row: StoredRow) -> float:
     return float(row.get("seconds", 0))
+
+
+def _check_sizes(run: Run, stored: Stored, fits: StoredFits) -> None:
+    """A model whose file gives it another size has other labels, so no job would check it."""
+    designs = {design for each in run.config["experiments"] for design in each["designs"]}
+    for row, *_ in fits.batches.values():
+        own, size = run.own_truths.get(row["design"]), (int(row["d"]), int(row["r"]))
+        if own and own.size not in (None, size) and row["design"] in designs:
+            raise InputError(
+                f"extends: the model {row['design']} has changed since {stored.name}. Its d and r "
+                f"are {own.size}, and were {size}. Restore it, or run that config afresh."
+            )
 
 
 def _method_files(run: Run) -> dict[str, Path]:

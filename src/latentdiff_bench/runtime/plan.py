@@ -75,7 +75,7 @@ class Plan:
         files : the user's files, by their roles. Their places do not count, so a project can move.
         uncounted : more settings, which change no figure
         count : the setting that says how many fits or tunings to make. If a file has more already,
-            the job is the one that made it.
+            the job is the one that made it. Of jobs that differ only in this, the first is kept.
         """
         module = f"latentdiff_bench.{module}"
         code = fingerprint(DISPATCHER, module, *uses, scripts=tuple(scripts))
