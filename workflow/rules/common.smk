@@ -29,13 +29,12 @@ from latentdiff_bench.runtime.hooks import hooks_of, keep_names_free
 from latentdiff_bench.runtime.jobs import handoff
 from latentdiff_bench.runtime.manifest import rendering_fingerprint
 from latentdiff_bench.runtime.plan import Plan
-from latentdiff_bench.runtime.reuse import plan_reuse
 
 # There is no `configfile:` line, since Snakemake would merge that file into the user's.
 try:
     RUN = load_run(workflow, config)
     PLAN = Plan(f"{RUN.folder}/work")
-    BATCHES = [*plan_batches(RUN, PLAN), *plan_reuse(RUN, PLAN)]
+    BATCHES = plan_batches(RUN, PLAN)
     HOOKS = hooks_of(workflow, RUN, PLAN)
 except InputError as error:
     refuse(error)
