@@ -60,8 +60,9 @@ def test_nor_does_any_config_even_if_its_longest_jobs_meet_in_one_group(root, na
         for step in ("generate", "tune", "fit")
     )
     assert longest("truths", truths) <= TWO_DAYS
-    grouped = [[job for job in jobs if job.needs.shares_submission] for jobs in (tunings, fits)]
-    assert sum(longest("batches", jobs) for jobs in grouped) <= TWO_DAYS
+    alone = plan.submitted_alone()
+    tunings, fits = ([job for job in jobs if job.output not in alone] for jobs in (tunings, fits))
+    assert longest("batches", tunings) + longest("batches", fits) <= TWO_DAYS
     tuned = [path for job in fits for path in job.inputs[1:]]
     assert len(tuned) == len(set(tuned))  # so that a batch is at most one tuning and one fit
 

@@ -92,7 +92,8 @@ def job_minutes(wildcards, attempt):
 
 
 def group_unless_long(name):
-    return lambda wildcards: name if job_of(wildcards).needs.shares_submission else None
+    alone = PLAN.submitted_alone()
+    return lambda wildcards: None if job_of(wildcards).output in alone else name
 
 
 def longest_first(wildcards):

@@ -47,6 +47,21 @@ class Plan:
     _digests: dict[str, str] = field(default_factory=dict)
     """By the jobs' outputs."""
 
+    def submitted_alone(self) -> set[str]:
+        """The outputs of the batches that could take a cluster's group past its limit on time.
+
+        Those are the long ones, and any fit after the first that waits for the same tuning.
+        """
+        alone: set[str] = set()
+        awaited: set[str] = set()
+        for job in self.jobs.values():
+            tunings = job.inputs[1:]
+            if not job.needs.shares_submission or not awaited.isdisjoint(tunings):
+                alone.add(job.output)
+            else:
+                awaited.update(tunings)
+        return alone
+
     def add(
         self,
         module: str,
