@@ -275,8 +275,9 @@ def test_an_old_run_whose_samples_cannot_be_checked_says_so(simulate, store, tmp
 
 
 @pytest.mark.parametrize("old", [False, True])
+@pytest.mark.parametrize("change", [(".max()", ".mean()"), ("def ", 'OF = "list"\ndef ')])
 def test_a_changed_metric_is_not_shown_until_its_fits_are_made_again(
-    simulate, store, tmp_path, old
+    simulate, store, tmp_path, old, change
 ):
     stored = store("stored", SWEEP | {"methods": "plug_in"}, **PAIR, **LARGEST)
     if old:
@@ -285,7 +286,7 @@ def test_a_changed_metric_is_not_shown_until_its_fits_are_made_again(
     edit(tmp_path / "largest.py", "    return", '    """Its entries."""\n    return  ')
     assert simulate(extends="stored", **settings)["largest"].notna().all()
     assert cautions(tmp_path) == ""
-    edit(tmp_path / "largest.py", ".max()", ".mean()")
+    edit(tmp_path / "largest.py", *change)
     rows = simulate(extends="stored", **settings, out=tmp_path / "once")
     assert rows["largest"].notna().equals(rows["method"] == "mine")
     simulate(extends="once", **settings)

@@ -53,7 +53,7 @@ class Stored:
 
 
 def read_stored(entry: str | Mapping[str, Any], folder: Path) -> Stored:
-    options = {"run": entry} if isinstance(entry, str) else entry
+    options: Mapping[str, Any] = {"run": entry} if isinstance(entry, str) else entry
     path = folder / "provenance.json"
     if not path.is_file():
         raise InputError(f"{folder} holds no provenance.json. Name the folder of a finished run.")
@@ -123,7 +123,8 @@ def joined_experiments(
     stored = inherited(runs)
     old = {method for experiment in stored.values() for method in experiment["methods"]}
     new = [method for method in config["own_methods"] if method not in old]
-    others, experiments = list(config["experiments"]), []
+    others = list(config["experiments"])
+    experiments: list[dict[str, Any]] = []
     for name, theirs in stored.items():
         experiment = next((each for each in others if each["name"] == name), None)
         if experiment is None:
@@ -136,9 +137,9 @@ def joined_experiments(
         experiments.append(experiment | {"methods": methods, "grids": grids})
     for experiment in experiments:
         for run in (run for run in runs if experiment["name"] in run.experiments):
-            theirs = run.experiments[experiment["name"]]
-            taken = [method for method in theirs["methods"] if method not in run.refit]
-            if not run.renews and (key := difference(experiment, theirs, taken)):
+            as_run = run.experiments[experiment["name"]]
+            taken = [method for method in as_run["methods"] if method not in run.refit]
+            if not run.renews and (key := difference(experiment, as_run, taken)):
                 raise _two_meanings(experiment["name"], key, run)
     return [*experiments, *others]
 

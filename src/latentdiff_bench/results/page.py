@@ -67,7 +67,8 @@ def _warnings(run: StoredRun) -> str:
 
 def _record(run: StoredRun) -> dict[str, str]:
     """The commit, machine and versions behind the fits, for each of their origins."""
-    origins, record = run.provenance.get("origins") or [run.provenance], {}
+    origins = run.provenance.get("origins") or [run.provenance]
+    record: dict[str, str] = {}
     for number, origin in enumerate(origins):
         methods = origin.get("methods", {})
         entries = {key: origin.get(key) for key in ("commit", "machine", "versions")}

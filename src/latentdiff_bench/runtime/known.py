@@ -32,7 +32,8 @@ StoredRow = dict[str, str]
 _MODELS_A_CHECK = 12
 """A job's settings are one argument of its command, which may hold no more than 128 kB."""
 _WITNESSES = 3
-"""The most methods that are tried on a model before its samples count as changed."""
+"""The most methods that are tried on a model before its samples count as changed, and the most
+tunings that a method must repeat to count as unchanged."""
 _REVISED = ("adaptive", "two_stage")
 """These have changed since runs without probes were made, so their old figures cannot refute a
 model. No method can join them later, because every newer run has probes."""
@@ -106,7 +107,7 @@ class Known:
             for name, path in self._run.own_metrics.items()
             if name in stored.own("own_metrics") and not stored.identities("metrics").get(name)
         }
-        models = []
+        models: list[Settings] = []
         for batches in groups:
             name, first = model_name(batches[0].labels), batches[0].settings
             model = {key: first[key] for key in _OF_MODEL} | {
@@ -128,7 +129,8 @@ class Known:
 
     def _evidence(self, stored: Stored, batches: Sequence[Taken], metrics: list[str]) -> Settings:
         """What rows alone say of a model: figures of its truth, and quick fits to its samples."""
-        labels, of_truth, witnesses = batches[0].labels, {}, []
+        labels, witnesses = batches[0].labels, []
+        of_truth: StoredRow = {}
         # Format 2 gave methods the rows of a troubled case otherwise.
         as_today = labels.get("case", "clean") == "clean" or stored.provenance["format_version"] > 2
         for batch in batches:
@@ -156,20 +158,16 @@ class Known:
         if recorded == {method_version(entry)["fingerprint"]}:
             return
         rows = [(batch, row) for batch in batches for row in _estimated(batch.rows)]
-        if not rows:
-            return
-        batch, row = min(
-            rows,
-            key=lambda pair: (
-                pair[1]["status"] != "ok",
-                not _finds_something(pair[1]),
-                _seconds(pair[1]) + float(pair[1].get("tuning_seconds", 0)),
-            ),
-        )
-        if stored.provenance["format_version"] < 3:
-            row = {key: row[key] for key in row.keys() - set(refit.COMPARED_IF_TUNED)}
-        model = {key: batch.settings[key] for key in _OF_MODEL}
-        settings = {"models": [model], "method": _witness(batch, row, [])}
+        rows.sort(key=lambda pair: _order_of_retuning(pair[1]))
+        tunings: dict[tuple[Taken, str | None], StoredRow] = {}
+        for batch, row in rows:
+            tunings.setdefault((batch, row.get("tuning")), row)
+        outdated = refit.COMPARED_IF_TUNED if stored.provenance["format_version"] < 3 else ()
+        models = []
+        for (batch, _), row in list(tunings.items())[:_WITNESSES]:
+            witness = _witness(batch, row | dict.fromkeys(outdated, ""), [])
+            models.append({key: batch.settings[key] for key in _OF_MODEL} | {"witness": witness})
+        settings = {"models": models, "method": method}
         files = {"method": entry.file} if entry.file else {}
         job = _add(plan, stored, method, settings, [entry.module], files)
         for each in batches:
@@ -230,6 +228,12 @@ def _telling(rows: Sequence[StoredRow]) -> list[StoredRow]:
 
 def _finds_something(row: StoredRow) -> bool:
     return any(float(row.get(key, 0)) > 0 for key in ("precision", "false_edges", "rank", "size"))
+
+
+def _order_of_retuning(row: StoredRow) -> tuple[bool, bool, float]:
+    """Sound fits that found something come first, and among those the quickest."""
+    cost = _seconds(row) + float(row.get("tuning_seconds", 0))
+    return row["status"] != "ok", not _finds_something(row), cost
 
 
 def _seconds(row: StoredRow) -> float:

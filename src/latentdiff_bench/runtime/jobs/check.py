@@ -20,9 +20,10 @@ _TRUTH_TOLERANCE = 1e-6
 def run(settings: Settings, output: Path) -> None:
     """A changed model stops the run. Whatever else is found is written for the later jobs."""
     models = [_with_files(settings, model) for model in settings["models"]]
-    if witness := settings.get("method"):
-        found = differences(models[0] | witness["arm"], witness["row"], retune=True)
-        write_record(output, {"changed": bool(found)})
+    if "method" in settings:
+        trials = ((model | model["witness"]["arm"], model["witness"]["row"]) for model in models)
+        changed = any(differences(*trial, retune=True) for trial in trials)
+        write_record(output, {"changed": changed})
         return
     probes = {}
     metrics: dict[str, list[bool]] = {name: [] for name in settings["metrics"]}

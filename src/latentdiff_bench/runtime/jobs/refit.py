@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from typing import Any
 
 from latentdiff_bench.runtime.jobs.simulation import Simulations
@@ -24,11 +25,12 @@ def differences(settings: dict[str, Any], stored: dict[str, str], retune: bool) 
 
 def refitted(settings: dict[str, Any], stored: dict[str, str], retune: bool) -> Row:
     """Today's row. It has no figures if the method no longer takes the stored parameters."""
-    jobs, guard = Simulations(settings), Guard(records=True)
+    guard = Guard(records=True)
     tuning: Row = {"parameters": json.loads(stored["parameters"] or "{}")}
-    if retune:
-        tuning = jobs.tune(0, int(stored.get("tuning") or 0), guard)
-    return jobs.fit(0, int(stored["replicate"]), tuning, guard)
+    with closing(Simulations(settings)) as jobs:
+        if retune:
+            tuning = jobs.tune(0, int(stored.get("tuning") or 0), guard)
+        return jobs.fit(0, int(stored["replicate"]), tuning, guard)
 
 
 def disagreements(

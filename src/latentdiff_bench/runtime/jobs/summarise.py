@@ -12,7 +12,7 @@ from latentdiff_bench import columns
 from latentdiff_bench.config.naming import as_json
 from latentdiff_bench.metrics import METRICS
 from latentdiff_bench.runtime import provenance
-from latentdiff_bench.runtime.gathering import Gathering
+from latentdiff_bench.runtime.jobs.gathering import Gathering
 from latentdiff_bench.runtime.origins import number_rows
 from latentdiff_bench.runtime.store import read_record, writing
 from latentdiff_bench.runtime.stored_fits import swept_columns

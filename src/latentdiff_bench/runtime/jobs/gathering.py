@@ -201,7 +201,9 @@ class Gathering:
         batches = (batch for batch in self._manifest["batches"] if batch["taken"] == place)
         checks = {batch["checks"]["model"] for batch in batches}
         repeats = [same for c in checks for same in self._read(c)["metrics"].get(metric, ())]
-        if stored or not all(repeats):
+        configs = self._manifest["config"], record["config"]
+        of_lists_now, of_lists_then = (metric in each.get("list_metrics", ()) for each in configs)
+        if stored or of_lists_now != of_lists_then or not all(repeats):
             return "as it has changed since"
         return None if repeats else "as nothing there shows it to be the same metric"
 
