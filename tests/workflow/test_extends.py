@@ -261,8 +261,11 @@ def test_matrices_of_another_size_are_refused(simulate, store, tmp_path):
 
 
 def test_methods_that_saw_different_samples_are_told_of(simulate, tmp_path):
-    edit(tmp_path / "pair.py", "sample_rows(n, rng)", "sample_rows(n, np.random.default_rng())")
-    simulate(SWEEP | {"methods": ["zero", "plug_in"]}, replicates=2, **PAIR)
+    scale = tmp_path / "scale.txt"
+    edit(tmp_path / "pair.py", "1.0 * rows", f"np.loadtxt({str(scale)!r}) * rows")
+    for text, methods in (("1", ["zero"]), ("2", ["zero", "plug_in"])):
+        scale.write_text(text)
+        simulate(SWEEP | {"methods": methods}, replicates=2, **PAIR)
     assert "not all given the same samples of pair" in cautions(tmp_path)
 
 

@@ -110,9 +110,8 @@ class Gathering:
             found.append((text, [method]))
         for design in self._unsteady:
             text = (
-                f"The methods were not all given the same samples of {design}. Its file must take "
-                "all random numbers from rng. If it reads data that have changed, delete the "
-                "folder work."
+                f"The methods were not all given the same samples of {design}. If its file reads "
+                "data that have changed, delete the folder work and run the config again."
             )
             found.append((text, list(self._fitted)))
         return [{"text": text, "methods": methods} for text, methods in dict(found).items()]
