@@ -261,8 +261,11 @@ def test_matrices_of_another_size_are_refused(simulate, store, tmp_path):
 
 
 def test_methods_that_saw_different_samples_are_told_of(simulate, tmp_path):
-    edit(tmp_path / "pair.py", "sample_rows(n, rng)", "sample_rows(n, np.random.default_rng())")
-    simulate(SWEEP | {"methods": ["zero", "plug_in"]}, replicates=2, **PAIR)
+    scale = tmp_path / "scale.txt"
+    edit(tmp_path / "pair.py", "1.0 * rows", f"np.loadtxt({str(scale)!r}) * rows")
+    for text, methods in (("1", ["zero"]), ("2", ["zero", "plug_in"])):
+        scale.write_text(text)
+        simulate(SWEEP | {"methods": methods}, replicates=2, **PAIR)
     assert "not all given the same samples of pair" in cautions(tmp_path)
 
 
@@ -275,8 +278,9 @@ def test_an_old_run_whose_samples_cannot_be_checked_says_so(simulate, store, tmp
 
 
 @pytest.mark.parametrize("old", [False, True])
+@pytest.mark.parametrize("change", [(".max()", ".mean()"), ("def ", 'OF = "list"\ndef ')])
 def test_a_changed_metric_is_not_shown_until_its_fits_are_made_again(
-    simulate, store, tmp_path, old
+    simulate, store, tmp_path, old, change
 ):
     stored = store("stored", SWEEP | {"methods": "plug_in"}, **PAIR, **LARGEST)
     if old:
@@ -285,7 +289,7 @@ def test_a_changed_metric_is_not_shown_until_its_fits_are_made_again(
     edit(tmp_path / "largest.py", "    return", '    """Its entries."""\n    return  ')
     assert simulate(extends="stored", **settings)["largest"].notna().all()
     assert cautions(tmp_path) == ""
-    edit(tmp_path / "largest.py", ".max()", ".mean()")
+    edit(tmp_path / "largest.py", *change)
     rows = simulate(extends="stored", **settings, out=tmp_path / "once")
     assert rows["largest"].notna().equals(rows["method"] == "mine")
     simulate(extends="once", **settings)

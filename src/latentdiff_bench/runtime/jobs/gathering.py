@@ -110,9 +110,8 @@ class Gathering:
             found.append((text, [method]))
         for design in self._unsteady:
             text = (
-                f"The methods were not all given the same samples of {design}. Its file must take "
-                "all random numbers from rng. If it reads data that have changed, delete the "
-                "folder work."
+                f"The methods were not all given the same samples of {design}. If its file reads "
+                "data that have changed, delete the folder work and run the config again."
             )
             found.append((text, list(self._fitted)))
         return [{"text": text, "methods": methods} for text, methods in dict(found).items()]
@@ -201,7 +200,9 @@ class Gathering:
         batches = (batch for batch in self._manifest["batches"] if batch["taken"] == place)
         checks = {batch["checks"]["model"] for batch in batches}
         repeats = [same for c in checks for same in self._read(c)["metrics"].get(metric, ())]
-        if stored or not all(repeats):
+        configs = self._manifest["config"], record["config"]
+        of_lists_now, of_lists_then = (metric in each.get("list_metrics", ()) for each in configs)
+        if stored or of_lists_now != of_lists_then or not all(repeats):
             return "as it has changed since"
         return None if repeats else "as nothing there shows it to be the same metric"
 
