@@ -403,6 +403,7 @@ def test_two_authors_of_the_manual_join_their_runs(simulate, calls, root, tmp_pa
     origins = provenance(tmp_path)["origins"]
     assert [origin["machine"]["processor"] for origin in origins] == ["ann's", "bo's"]
     assert list(origins[1]["methods"]["bo"]["packages"]) == ["numpy"]
+    assert load_run(tmp_path).summary.query("metric == 'seconds'")["reused"].eq(10).all()
     contrasts = load_run(tmp_path).contrasts.query("method == 'ann' & rival == 'bo'")
     assert "total_error" in set(contrasts["metric"]) and "seconds" not in set(contrasts["metric"])
 

@@ -217,8 +217,8 @@ def reused_note(data: pd.DataFrame) -> str:
     if "reused" not in data or not data["reused"].any():
         return ""
     return (
-        f"{REUSED} marks a time that was measured elsewhere, in the run that this one extends. It "
-        "cannot be compared with a time that has no mark."
+        f"{REUSED} marks a time that was measured elsewhere, in another run or on another machine. "
+        "It cannot be compared with a time that has no mark, or that comes from a third place."
     )
 
 

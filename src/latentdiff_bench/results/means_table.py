@@ -75,7 +75,7 @@ def marked(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
         return rows.assign(**dict.fromkeys(_MARKS, False))
     standings = pd.concat(map(frames.standings, metrics), ignore_index=True)
     # Times from two runs cannot be compared, so a cell that has both has no best time.
-    mixed = (standings["reused"] > 0).groupby(standings["cell"]).transform("nunique") > 1
+    mixed = standings["cell"].map(frames.fits.groupby("cell")["reused"].nunique() > 1)
     timed = standings["metric"].map(lambda metric: METRICS[metric].timed)
     found = rows.merge(standings.loc[~(mixed & timed), [*keys, *_MARKS]], "left", keys)
     found = found.set_axis(rows.index)

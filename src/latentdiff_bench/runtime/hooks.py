@@ -5,6 +5,7 @@ bounds its version. Where an inner name is missing all the same, the run goes on
 convenience that needed it.
 """
 
+import json
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator, Set
@@ -168,7 +169,14 @@ class Hooks:
                 logger.info(summary)
             for path in (path for job in finished for path in job.output):
                 if path.endswith("report.html"):
+                    self._repeat_cautions(Path(path).with_name("provenance.json"))
                     logger.info(f"Report: {path}")
+
+    def _repeat_cautions(self, provenance: Path) -> None:
+        """The summarising job has printed them, but the progress bar holds a job's output back."""
+        if self._wants_progress_bar() and provenance.exists():
+            for caution in json.loads(provenance.read_bytes()).get("cautions", ()):
+                logger.warning(f"latentdiff: {caution['text']}")
 
     def close(self) -> None:
         self._open.close()

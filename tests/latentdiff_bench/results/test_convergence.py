@@ -190,3 +190,17 @@ def test_the_first_figure_has_logarithmic_axes_and_the_slope_of_minus_a_half(syn
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
     (guide,) = (line for line in axes.lines if line.get_label() == "Slope −½")
     assert np.polyfit(*np.log(guide.get_data()), 1)[0] == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize("elsewhere", [None, "1"])
+def test_times_from_two_machines_give_no_exponent_and_no_figure_of_cost(synthetic, elsewhere):
+    rows = []
+    for method in ("a", "b"):
+        for d, reused in ((10, elsewhere if method == "a" else None), (40, None)):
+            cell = {"d": d, "seconds": float(d), "reused": reused}
+            rows += series(synthetic, method, lambda n: n**-0.5, SIZES[:2], **cell)
+    timed = set(found(synthetic, rows, "seconds", "d")["method"])
+    assert timed == ({"b"} if elsewhere else {"a", "b"})
+    run = load_run(synthetic.write([row | {"experiment": "main"} for row in rows]))
+    captions = [plot.caption for each in plots(run).values() for plot in each]
+    assert any("against the seconds" in caption for caption in captions) == (not elsewhere)

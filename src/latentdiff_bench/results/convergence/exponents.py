@@ -30,6 +30,10 @@ _FIGURES += ["bound_exponent", "agreement"]
 def means_of(run: StoredRun, experiment: StoredExperiment) -> pd.DataFrame:
     """The rows of the summary that get exponents, with the paper's ``bound`` on each error."""
     rows = run.summary_of(experiment, list(dict.fromkeys([*ALL_ERRORS, *COSTS, *run.own_metrics])))
+    # A slope through times from two machines would measure the machines.
+    fits = run.frames.fits[run.frames.fits["experiment"] == experiment.name]
+    clocks = rows["method"].map(fits.groupby("method")["reused"].nunique())
+    rows = rows[(rows["metric"] != "seconds") | (clocks == 1)]
     bound = theorem.bound(rows, run.frames.summary)
     return rows.assign(bound=bound.where(rows["metric"].isin(ALL_ERRORS)))
 

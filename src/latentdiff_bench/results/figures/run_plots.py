@@ -165,7 +165,11 @@ def against_best_published(field: Field, method: str) -> list[Plot]:
 
 
 def costs(run: StoredRun, field: Field) -> list[Plot]:
-    if not field.methods or not (experiments := field.split[0].by_experiment):
+    """An experiment whose times come from several machines has no panel."""
+    clocks = run.frames.fits.groupby("experiment")["reused"].nunique()
+    boards = field.split[0].by_experiment if field.methods else {}
+    experiments = {name: board for name, board in boards.items() if clocks[name] == 1}
+    if not experiments:
         return []
     table = pd.concat(each.standings.assign(experiment=name) for name, each in experiments.items())
     table = table[["experiment", "method", "seconds"]].assign(mean=table["total_error_to_best"])

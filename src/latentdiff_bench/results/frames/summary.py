@@ -25,7 +25,7 @@ def summarise(fits: pd.DataFrame, keys: Sequence[str], metrics: Sequence[str]) -
         "replicates": fits["status"].isin(["ok", "not_converged"]),
         **{status: fits["status"] == status for status in COUNTS[1:4]},
         "at_edge": ~fits.duplicated([*keys, "seed", "tuning"]) & (fits["at_edge"] != ""),
-        "reused": fits["reused"] == 1,
+        "reused": fits["reused"] > 0,
         "parameters": fits["tuned"],
         "list_parameters": fits["list_parameters"] != "",
     }
