@@ -64,6 +64,14 @@ def test_the_lists_of_the_stress_run():
     )
 
 
+def test_the_errors_of_the_stress_run():
+    text = (ROOT / "results/reference/stress/tables/random_models-ratios.md").read_text("utf-8")
+    rows = [line.split(" | ") for line in text.splitlines() if line.startswith("| ")][2:-1]
+    assert len(rows) == 14
+    figures = (" | ".join([*row[2:4], *row[5:7]]) for row in rows)
+    assert not missing("docs/findings/stress.md", *figures)
+
+
 def test_the_rankings():
     rows = table("roc", "edge-rankings-areas").query("situation == 'all random models'")
     precision = rows.set_index("method")["average_precision_mean"]
