@@ -186,11 +186,14 @@ def simulate(tmp_path):
     """Run a config's jobs in this process, in the order of the plan, and read its replicates.
 
     As in the workflow, a job whose file exists is left out, and each call reads the code afresh.
+    A test that fits repeat must first ``forget`` those files.
     """
 
     read = {}
 
-    def simulate(*experiments, out=tmp_path, timed=False, **settings):
+    def simulate(*experiments, out=tmp_path, timed=False, forget=False, **settings):
+        if forget:
+            shutil.rmtree(tmp_path / "work", ignore_errors=True)
         path, plan = tmp_path / "mine.yaml", Plan(str(tmp_path / "work"))
         path.write_text(yaml.safe_dump({"experiments": list(experiments)} | settings))
         forget_edited_code(tmp_path, read)

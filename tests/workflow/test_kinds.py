@@ -48,7 +48,7 @@ def test_a_released_run_is_still_rendered(tmp_path):
 
 def test_replicates_are_dealt_among_tunings_and_more_leave_them_unchanged(simulate):
     experiment = CELL | {"protocol": "fair", "methods": "l1_quadratic"}
-    few, many = simulate(experiment, replicates=3), simulate(experiment, replicates=10)
+    few, many = simulate(experiment, replicates=3), simulate(experiment, forget=True, replicates=10)
     pd.testing.assert_frame_equal(few, many.head(3), check_dtype=False)
     assert many["tuning"].tolist() == [0, 1, 2, 3, 4] * 2
     chosen = many["parameters"].tolist()

@@ -55,7 +55,7 @@ def note(role):
 
     def drawn(**settings):
         (tmp_path / "drawn").write_text("")
-        simulate(TWO_SEEDS | {"methods": "mine", "tests": [1, 2]}, **own, **settings)
+        simulate(TWO_SEEDS | {"methods": "mine", "tests": [1, 2]}, forget=True, **own, **settings)
         return {tuple(line.split()) for line in (tmp_path / "drawn").read_text().splitlines()}
 
     state = random.getstate()
@@ -92,7 +92,8 @@ def test_rs_random_numbers_differ_by_replicate_and_repeat_by_seed(simulate, tmp_
         "  list(sparse = diag(runif(1), 5) + SHIFT, low_rank = 0 * x, n_iter = seed)\n"
     )
     experiment = TWO_SEEDS | {"methods": "mine", "designs": "strong", "tests": 1}
-    first, second = (simulate(experiment, own_methods={"mine": "mine.R"}) for _ in range(2))
+    own = {"mine": "mine.R"}
+    first, second = (simulate(experiment, forget=True, own_methods=own) for _ in range(2))
     assert first.equals(second) and first["sparse_error"].nunique() == 4
     assert set(first["iterations"]) == {1}  # all settings drew alike, and a tie goes to the first
 

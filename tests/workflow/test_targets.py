@@ -23,13 +23,13 @@ DIVERGING = """
 from latentdiff import DivergenceError
 from latentdiff import Estimate
 
-calls = []
+samples = {}
 
 def fit(cov):
-    calls.append(cov)
-    if len(calls) == 3:
+    replicate = samples.setdefault(cov.x.tobytes(), len(samples))
+    if replicate == 2:
         raise DivergenceError("It blew up.")
-    return Estimate(cov.difference, 0 * cov.x, converged=len(calls) != 2)
+    return Estimate(cov.difference, 0 * cov.x, converged=replicate != 1)
 """
 
 HOPELESS = """

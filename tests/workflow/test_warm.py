@@ -36,7 +36,7 @@ def test_output_status_death_and_fallback(tmp_path):
 
     def job(first_line, truth="truth.npz", **environment):
         (tmp_path / "method.py").write_text(f"import os, sys\n{first_line}\ndef fit(cov): ...\n")
-        files = [tmp_path / name for name in ("out.json", truth)]
+        files = [tmp_path / name for name in ("out-1.json", truth)]
         command = [
             sys.executable,
             "-P",

@@ -26,6 +26,7 @@ SETTINGS = {
     "sampler": {"module": "latentdiff_bench.sampling.clean", "arguments": {}},
     **{"goal": "estimate", "effect": "precision", "protocol": "published"},
     **{"criterion": "quadratic", "grid": {}, "on_error": "stop", "replicates": 2},
+    **{"tunings": 1, "origin": {}},
     **dict.fromkeys(["lists", "sees_truth", "record"], False),
 }
 WORK = 0.15
@@ -92,11 +93,12 @@ def job(tmp_path):
             handoff.__file__,
             "latentdiff_bench.runtime.jobs.fit",
         ]
-        command += [json.dumps(settings), tmp_path / "out.json", tmp_path / "truth.npz"]
+        output = tmp_path / "out-2.json"
+        command += [json.dumps(settings), output, tmp_path / "truth.npz"]
         done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
         log = done.stdout + done.stderr
         assert done.returncode == 0 and "s of work" in log and len(log.splitlines()) == 1, log
-        return read_record(tmp_path / "out.json")["fits"], float(log.split()[0])
+        return read_record(output)["fits"], float(log.split()[0])
 
     return job
 
