@@ -388,7 +388,7 @@ def test_a_run_of_each_release_is_extended(simulate, tmp_path, stored):
 def test_two_authors_of_the_manual_join_their_runs(simulate, calls, root, tmp_path, monkeypatch):
     page = (root / "docs/how-to/extending.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"```yaml\n# (\w+)\.yaml\n(.*?)```", page, re.S))
-    configs = {"ann": blocks["ann"], "bo": blocks["ann"].replace("ann", "bo")}
+    configs = {"ridge": blocks["ridge"], "lasso": blocks["ridge"].replace("ridge", "lasso")}
     for factor, (name, text) in enumerate(configs.items(), start=1):
         (tmp_path / f"{name}.py").write_text(MINE.replace("size * ", f"{factor} * size * "))
         monkeypatch.setattr(fit, "machine", lambda name=name: {"processor": f"{name}'s"})
@@ -399,12 +399,16 @@ def test_two_authors_of_the_manual_join_their_runs(simulate, calls, root, tmp_pa
     calls()
     rows = simulate(**yaml.safe_load(blocks["both"]))
     assert calls() == {"tune": [], "fit": []}
-    assert dict(zip(rows["method"], rows["reused"], strict=True)) == {"ann": 1, "zero": 1, "bo": 2}
+    assert dict(zip(rows["method"], rows["reused"], strict=True)) == {
+        "ridge": 1,
+        "zero": 1,
+        "lasso": 2,
+    }
     origins = provenance(tmp_path)["origins"]
-    assert [origin["machine"]["processor"] for origin in origins] == ["ann's", "bo's"]
-    assert list(origins[1]["methods"]["bo"]["packages"]) == ["numpy"]
+    assert [origin["machine"]["processor"] for origin in origins] == ["ridge's", "lasso's"]
+    assert list(origins[1]["methods"]["lasso"]["packages"]) == ["numpy"]
     assert load_run(tmp_path).summary.query("metric == 'seconds'")["reused"].eq(10).all()
-    contrasts = load_run(tmp_path).contrasts.query("method == 'ann' & rival == 'bo'")
+    contrasts = load_run(tmp_path).contrasts.query("method == 'ridge' & rival == 'lasso'")
     assert "total_error" in set(contrasts["metric"]) and "seconds" not in set(contrasts["metric"])
 
 
