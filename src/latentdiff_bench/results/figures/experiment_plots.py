@@ -37,7 +37,6 @@ _RATE_AXES = {
     "sparse_error": Axis(Markup(Piece(RATES["sparse_error"], r"$(d\,\log d\,/\,n)^{1/2}$"))),
     "low_rank_error": Axis(Markup(Piece(RATES["low_rank_error"], r"$(rd\,/\,n)^{1/2}$"))),
 }
-_BOUND_AXIS = Axis(Markup(Piece(theorem.BOUND, r"$((s\,\log d + 2rd)\,/\,\min\,n)^{1/2}$")), "log")
 _CEILING = 20
 """Larger ratios are drawn here, so that one of them does not flatten all the rest."""
 _TRAITS = {
@@ -113,14 +112,15 @@ def collapse(run: StoredRun, experiment: StoredExperiment) -> list[Plot]:
     points["bound"] = theorem.bound(points, run.frames.summary)
     if (points := points.dropna(subset="bound"))["bound"].nunique() < 3:
         return []
-    points, plots = points.assign(x_axis=_BOUND_AXIS), []
+    points, plots = points.assign(x_axis=Axis("Bound", "log")), []
     arms = varied(points, ["method", "criterion"])
     layout = Layout(column=arms, guide=guides.power_law(1, "The bound", (1, 1)))
     for metric in ERRORS:
         own = points[points["metric"] == metric]
         caption = (
-            f"{metric_label(metric)} of every cell against the rate of the paper's Theorem 1: "
-            f"{INTERVALS}. If the curves collapse, the points lie along one line of slope 1."
+            f"{metric_label(metric)} of every cell against the bound of the paper's Theorem 1, "
+            f"{theorem.BOUND}: {INTERVALS}. If the curves collapse, the points lie along one line "
+            "of slope 1."
         )
         draw = partial(lines, own, "bound", layout, joined=False, marks=0.7)
         plots += paged(f"collapse-{metric.removesuffix('_error')}", caption, draw, arms, 12)
