@@ -21,6 +21,8 @@ EXPERIMENTS = yaml.safe_load("""
 - {name: random, kind: roc, models: 2, cases: [clean, serial], methods: [zero, l1_quadratic]}
 - {name: tuned, tests: 1, cells: {n: 99, d: 6, r: 1}, methods: l1_min,
    criteria: [quadratic, aic_max]}
+- {name: by_truth, tests: 1, cells: {n: 99, d: 6, r: 1}, methods: l1_min,
+   criteria: [quadratic, truth]}
 """)
 EXPERIMENTS.append(
     EXPERIMENTS[0] | {"name": "many", "cells": {"n": list(range(99, 200)), "d": 6, "r": 1}}
@@ -87,6 +89,7 @@ def test_a_figure_with_a_place_for_every_mean_is_recorded_as_given(load, keys):
         ("partly, dots", ": strength varies"),
         ("random, dots", ": case varies"),
         ("tuned, dots", ": criterion varies"),
+        ("by_truth, dots", ": criterion varies"),
         ("partly, lines, x: strength", ".x: some cells have no strength"),
         ("random, lines, x: n", ".x: random models are pooled.*case"),
         ("swept, lines, x: strenght", ".x: 'strenght' .* Did you mean strength.*design, n, d"),

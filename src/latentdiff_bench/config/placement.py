@@ -10,11 +10,10 @@ from itertools import product
 from typing import Any
 
 from latentdiff.errors import InputError
-from latentdiff_bench.config.cells import SIZES, cells_of
+from latentdiff_bench.config.cells import SIZES, arms_of, cells_of
 from latentdiff_bench.config.experiments import Experiment
 from latentdiff_bench.config.run import Run
 from latentdiff_bench.config.schema import choose_from, under_key
-from latentdiff_bench.methods.entry import OWN_CRITERIA
 
 Point = dict[str, Any]
 Figure = Mapping[str, Any]
@@ -38,9 +37,8 @@ def points_of(run: Run, experiment: Experiment, methods: Sequence[str]) -> list[
         cells = [cell | {"case": case} for cell, case in product(cells, experiment["cases"])]
     arms = [
         {"criterion": criterion, "method": method}
-        for method, criterion in product(methods, experiment["criteria"])
-        # An own method of the run that this one extends has left no file to ask.
-        if criterion in (run.methods[method].criteria if method in run.methods else OWN_CRITERIA)
+        for method, criterion in arms_of(run, experiment)
+        if method in methods
     ]
     return [cell | arm for cell, arm in product(cells, arms)]
 
