@@ -1,7 +1,6 @@
 """The table of some rows of the summary. An experiment's own and a config's are both this one."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,12 +15,11 @@ from latentdiff_bench.results.frames.frames import Frames
 from latentdiff_bench.results.frames.keys import COUNTS, EMPTY, KEYS
 from latentdiff_bench.results.frames.rivals import among_rivals
 from latentdiff_bench.results.frames.summary import side_by_side
-from latentdiff_bench.results.names import file_name, metric_label, metrics_label, values_label
+from latentdiff_bench.results.names import chosen_stem, metric_label, metrics_label, values_label
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
 from latentdiff_bench.results.sweeps import settings_of, varying
 from latentdiff_bench.results.wording import too_few
 
-_PLAIN_NAME = re.compile(r"\w[\w.-]{0,99}", re.ASCII)
 _MARKS = ["is_best", "near_best", "unresolved", "gap_tunings"]
 _BRACKETS = {"mcse": "Monte Carlo standard errors", "sd": "standard deviations"}
 
@@ -36,9 +34,7 @@ def chosen_tables(run: StoredRun, taken: Iterable[str]) -> dict[str, Table]:
     used, tables = {"summary", *map(str.lower, taken)}, {}
     for entry in run.provenance["config"]["tables"]:
         if entry["experiment"] in experiments:
-            name = entry["name"]
-            plain = _PLAIN_NAME.fullmatch(name) and name.lower() not in used
-            stem = name if plain else file_name(name, [name])
+            stem = chosen_stem(entry["name"], used)
             used.add(stem.lower())
             tables[stem] = chosen_table(run, experiments[entry["experiment"]], entry)
     return tables

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -34,7 +34,6 @@ ERRORS = ("sparse_error", "total_error")
 _CHAPTERS = ("scorecard", "fits", "edge_tests")
 KNOWING = [name for name, entry in METHODS.items() if entry.yardstick and entry.sees_truth]
 """The yardsticks that know the true structure, so that to lose to one is no fault."""
-ORACLE = KNOWING[0]
 NO_DIFFERENCE = "zero"
 """The yardstick whose answer is always that the groups do not differ."""
 _LABELS: ContextVar[Mapping[str, str]] = ContextVar("labels")
@@ -153,6 +152,15 @@ def file_name(name: str, taken: Iterable[str] = _CHAPTERS) -> str:
     if plain == name and name not in taken:
         return name
     return f"{plain}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def chosen_stem(name: str, taken: Container[str]) -> str:
+    """The name of a config's table or figure, with a hash if it does not suit a file.
+
+    Nor does one that is ``taken``, which holds names in lower case.
+    """
+    plain = re.fullmatch(r"\w[\w.-]{0,99}", name, re.ASCII) and name.lower() not in taken
+    return name if plain else file_name(name, [name])
 
 
 def focus_stem(method: str, protocol: str) -> str:

@@ -1,6 +1,5 @@
 """Which figures a run has: the built-in ones, and those that its config asks for."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -20,7 +19,7 @@ from latentdiff_bench.results.figures.keys import PREFIX, cell_keys, key_label, 
 from latentdiff_bench.results.figures.panels import Layout
 from latentdiff_bench.results.figures.plot import INTERVALS, Plot, ordered, points_of, throughout
 from latentdiff_bench.results.figures.scales import Axis
-from latentdiff_bench.results.names import file_name, focus_stem, listing, metric_label
+from latentdiff_bench.results.names import chosen_stem, focus_stem, listing, metric_label
 from latentdiff_bench.results.released import filed_methods
 from latentdiff_bench.results.situations.board import RANKINGS_STEM, TESTS_STEM, boards
 from latentdiff_bench.results.stored_run import StoredExperiment, StoredRun
@@ -72,9 +71,7 @@ def plots(run: StoredRun) -> dict[str, list[Plot]]:
     taken = {PICTURE, *(name for stem in found for p in found[stem] for name in p.stems(stem))}
     experiments, found[""] = {each.name: each for each in run.experiments}, []
     for entry in run.provenance["config"]["figures"]:
-        name = entry["name"]
-        if name.lower() in taken or not re.fullmatch(r"\w[\w.-]{0,99}", name, re.ASCII):
-            name = file_name(name, [name])
+        name = chosen_stem(entry["name"], taken)
         taken.add(name.lower())
         if entry["experiment"] in experiments:
             found[""] += _chosen(run, experiments[entry["experiment"]], {**entry, "name": name})
