@@ -17,7 +17,10 @@ experiments:
       - two_stage
       - l1_min
       - l1_quadratic
+      - latent_glasso
       - latent_altgd
+      - convex_admm
+      - fused_glasso
       - adaptive
       - efficient
 
@@ -28,14 +31,23 @@ experiments:
     cells:
       - {n: *n, d: [40, 80], r: [1, 2]}
     tests: [1]
-    methods: [two_stage, latent_altgd, efficient]
+    methods: [two_stage, latent_glasso, latent_altgd, convex_admm, efficient]
 
   - <<: *models
     name: as_published
     protocol: published
     cells:
       - {n: *n, d: [80], r: [1]}
-    methods: [two_stage, l1_min, l1_quadratic, latent_altgd, efficient]
+    methods: [two_stage, l1_min, l1_quadratic, latent_glasso, latent_altgd, efficient]
+
+  # At d = 40 and the largest n, CVXPY takes two minutes a fit.
+  - <<: *models
+    name: solvers
+    cells:
+      - {n: *n, d: [20], r: [0, 1, 2]}
+    tests: [1]
+    replicates: 6
+    methods: [convex_admm, convex_cvxpy]
 
   # One size at a time. The edges vary with no factors, whose term of the bound would hide theirs.
   - &scaling
@@ -60,7 +72,10 @@ experiments:
       - two_stage
       - l1_min
       - l1_quadratic
+      - latent_glasso
       - latent_altgd
+      - convex_admm
+      - fused_glasso
       - adaptive
 
   # A factor touches 2, 4, 10 or all 40 of the variables.
@@ -80,7 +95,11 @@ experiments:
       - two_stage
       - l1_min
       - l1_quadratic
+      - latent_glasso
       - latent_altgd
+      - convex_admm
+      - convex_cvxpy
+      - fused_glasso
       - adaptive
     allow_not_applicable: true
 
@@ -92,7 +111,7 @@ figures:
      x: n, y: d, column: method}
   - {name: phase-rank, experiment: recovery, kind: heatmap, metric: rank_correct,
      x: n, y: d, column: method,
-     methods: [two_stage, latent_altgd, adaptive]}
+     methods: [two_stage, latent_glasso, latent_altgd, convex_admm, fused_glasso, adaptive]}
   - {name: phase-split, experiment: identifiability, kind: heatmap, metric: sparse_error,
      x: spread, y: r, column: method, log: [colour]}
   - {name: growth-seconds, experiment: cost, kind: lines, metric: seconds, x: d, log: [x, y]}
