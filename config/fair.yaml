@@ -6,6 +6,17 @@ seeds: [0]
 replicates: 40
 focus: adaptive
 
+# adaptive weights wild rows by itself, so where rows are not normal its strongest rivals get the
+# same weights.
+own_methods:
+  relaxed_weighted: {method: relaxed_glasso, prepare: downweight}
+  glasso_weighted: {method: reweighted_glasso, prepare: downweight}
+  quadratic_weighted: {method: reweighted_quadratic, prepare: downweight}
+labels:
+  relaxed_weighted: Relaxed glasso, our weights
+  glasso_weighted: Reweighted glasso, our weights
+  quadratic_weighted: Reweighted quadratic, our weights
+
 experiments:
   - &fair
     name: main
@@ -26,6 +37,9 @@ experiments:
       - latent_altgd
       - convex_admm
       - convex_refit
+      - relaxed_glasso
+      - reweighted_glasso
+      - reweighted_quadratic
       - xia_test
       - deconfounded_test
       - fisher_z
@@ -33,6 +47,7 @@ experiments:
       - plug_in
       - diagonal
       - oracle
+      - efficient
 
   - <<: *fair
     name: direct
@@ -72,7 +87,14 @@ experiments:
 
   - {<<: *harder, name: no_difference, designs: [no_difference]}
 
-  - {<<: *harder, name: heavy_tails, designs: [heavy_tails]}
+  - <<: *harder
+    name: heavy_tails
+    designs: [heavy_tails]
+    methods: &with_weights
+      [adaptive, two_stage, l1_min, l1_quadratic, kendall_quadratic, kliep, latent_glasso,
+       fused_glasso, latent_altgd, convex_admm, convex_refit, relaxed_glasso, reweighted_glasso,
+       reweighted_quadratic, relaxed_weighted, glasso_weighted, quadratic_weighted, xia_test,
+       deconfounded_test, fisher_z, zero, plug_in, diagonal, oracle]
 
   - <<: *fair
     name: other_papers
@@ -89,6 +111,7 @@ experiments:
       - {n: [1000], d: [20], r: [0]}
     tests: [1]
     replicates: 20
+    methods: *with_weights
 
   - <<: *harder
     name: large

@@ -24,6 +24,9 @@ experiments:
       - latent_altgd
       - convex_admm
       - convex_refit
+      - relaxed_glasso
+      - reweighted_glasso
+      - reweighted_quadratic
       - xia_test
       - deconfounded_test
       - xia_test_pca
@@ -46,4 +49,9 @@ experiments:
       - {n: [150], d: [30], r: [1]}
     cases: [clean, lognormal]
 
-  - {<<: *skewed, name: heavy_tails, designs: [heavy_tails], cases: [clean]}
+  - &heavy {<<: *skewed, name: heavy_tails, designs: [heavy_tails], cases: [clean]}
+
+  # The same rows again, with the preparation that suits them given to every method.
+  - {<<: *skewed, name: skewed_ranked, cases: [lognormal], prepare: rank}
+
+  - {<<: *heavy, name: heavy_tails_weighted, prepare: downweight}

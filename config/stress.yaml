@@ -22,7 +22,11 @@ experiments:
       - latent_altgd
       - convex_admm
       - convex_refit
+      - relaxed_glasso
+      - reweighted_glasso
+      - reweighted_quadratic
       - xia_test
       - deconfounded_test
       - fisher_z
       - zero
+      - efficient
