@@ -172,3 +172,11 @@ def test_the_verdicts_on_the_rates():
             for r in rows.query("metric == 'sparse_error'").itertuples()
         ),
     )
+
+
+def test_the_growth_of_time_and_memory():
+    methods = ["two_stage", "l1_min", "l1_quadratic", "latent_glasso", "latent_altgd"]
+    methods += ["convex_admm", "convex_cvxpy", "fused_glasso", "adaptive"]
+    rows = table("grid", "cost-exponents").pivot_table("exponent", "metric", "method")
+    lines = rows.loc[["seconds", "peak_memory_mb"], methods].map("{:.1f}".format)
+    assert not missing("docs/findings/rates.md", *map(" | ".join, lines.to_numpy()))
