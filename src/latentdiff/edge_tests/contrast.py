@@ -66,6 +66,8 @@ class Contrast:
     """The z-score of the two entries' mean, weighted to be uncorrelated with the difference."""
     share_x: float
     """The share of the difference's variance that comes from X."""
+    pairing: float
+    """The mean correlation between the two groups' entries."""
     partial_x: Array
     partial_y: Array
     diagonals: tuple[Array, Array]
@@ -167,6 +169,7 @@ def _compare(x: _Side, y: _Side, cov: Covariances, partial: bool) -> Contrast:
         dof=dof,
         pooled=pooled,
         share_x=share_x,
+        pairing=shared,
         partial_x=x.partial,
         partial_y=y.partial,
         diagonals=(x.diagonal, y.diagonal),

@@ -15,8 +15,9 @@ from latentdiff.core.estimate import Estimate
 from latentdiff.core.linalg import Array
 from latentdiff.direct.fit import DirectEstimate
 from latentdiff.edge_tests import cautions, margins
-from latentdiff.edge_tests.contrast import Contrast, GroupRows, contrast
+from latentdiff.edge_tests.contrast import GroupRows, contrast
 from latentdiff.edge_tests.partial import networks_of
+from latentdiff.edge_tests.variables import variable_p_values
 from latentdiff.edge_tests.weighting import learn_weights, q_values, weights_given_rest
 from latentdiff.errors import InputError
 
@@ -171,7 +172,8 @@ def edge_tests(
             weights *= margins.WARY_LEVEL
         q = q_values(p, weights)
     p_values = _symmetric(p, upper)
-    variable_p = _variable_p_values(p_values, found, widening)
+    direct = isinstance(estimate, DirectEstimate)
+    variable_p = variable_p_values(p_values, found, widening, networks, groups, direct)
     tests = EdgeTests(
         effect=effect,
         debiased=found.difference,
@@ -223,16 +225,6 @@ def joint_q_values(comparisons: Sequence[EdgeTests]) -> list[EdgeTests]:
 def _jointly(parts: list[Array], weights: Array | float) -> list[Array]:
     ends = np.cumsum([len(part) for part in parts])
     return np.split(q_values(np.concatenate(parts), weights), ends[:-1])
-
-
-def _variable_p_values(p_values: Array, found: Contrast, widening: float) -> Array:
-    """Simes's combination over each variable's row, with its diagonal entry if that is compared."""
-    rows = p_values.copy()
-    if found.diagonal_scores is not None:
-        np.fill_diagonal(rows, 2 * stdtr(found.dof, -found.diagonal_scores / widening))
-    rows.sort(axis=1)  # NaN goes last
-    m = len(rows) - (found.diagonal_scores is None)
-    return (rows[:, :m] * (m / np.arange(1, m + 1))).min(axis=1, initial=1.0)
 
 
 def _upper(d: int) -> NDArray[np.bool_]:

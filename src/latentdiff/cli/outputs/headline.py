@@ -73,7 +73,8 @@ def _of_groups(result: FittedComparison) -> str:
         "the estimate": result.model.delta_.any(),
     }
     if sign := next((name for name, seen in signs.items() if seen), None):
-        return f"The groups appear to differ by {sign}, though not by the overall test ({p})."
+        # Where nothing differs, one or another of these appears in about a tenth of all studies.
+        return f"No difference was found by the overall test ({p}), though {sign} may show one."
     return f"No difference between the groups was found ({p})."
 
 

@@ -11,6 +11,7 @@ from latentdiff.cli.outputs.folder import INDEX, REPORT, folder_names
 from latentdiff.cli.outputs.wording import describe_change
 from latentdiff.core.linalg import Array
 from latentdiff.data.steps import Step
+from latentdiff.edge_tests.variables import simes
 from latentdiff.io.readers.datasets import Dataset
 
 if TYPE_CHECKING:
@@ -72,8 +73,7 @@ class FittedComparison:
     @property
     def p_value(self) -> float:
         """For the hypothesis that no variable differs, by Simes's combination of their tests."""
-        p = np.sort(self.variables["p_value"].to_numpy())
-        return float((p * len(p) / np.arange(1, len(p) + 1)).min())
+        return float(simes(self.variables["p_value"].to_numpy()))
 
     @cached_property
     def n_tested(self) -> int:

@@ -96,7 +96,7 @@ def test_a_change_in_words(partials, n, text):
 def test_no_difference_stands_alone_only_without_a_warning(analyse):
     x = np.random.default_rng(0).normal(size=(200, 4))
     result = analyse(x, x)
-    assert "appear to differ" in headline(replace(result, test=PermutationTest(0.01, {}, 99)))
+    assert "may show one" in headline(replace(result, test=PermutationTest(0.01, {}, 99)))
     assert re.fullmatch(
         r"No difference between the groups was found \(p = 1\)\. No single variable stands out\. "
         r"No pair .* would usually find a change of 0\.3\d in one .* a smaller one\.",
