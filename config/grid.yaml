@@ -24,6 +24,12 @@ experiments:
       - adaptive
       - efficient
 
+  # The rivals that do not shrink cost several times as much, so they get one of the three tests.
+  - <<: *models
+    name: rivals
+    tests: [1]
+    methods: [relaxed_glasso, reweighted_glasso, reweighted_quadratic, adaptive, efficient]
+
   # Tuning by the truth tells a method's faults from those of its tuning.
   - <<: *models
     name: by_truth
@@ -105,6 +111,8 @@ experiments:
 
 labels:
   spread: Spread of a factor
+  edges: Changed pairs
+  size_ratio: Size of group Y over that of X
 
 figures:
   - {name: phase-edges, experiment: recovery, kind: heatmap, metric: exact_recovery,
