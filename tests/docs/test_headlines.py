@@ -18,71 +18,69 @@ def missing(page, *phrases):
 
 
 def test_the_ratio_to_the_best_rival():
-    rows = table("fair", "adaptive-fair-headline").set_index(["scope", "metric"])
-    paper, whole = rows.loc["paper", "both"], rows.loc["all", "both"]
-    cells = table("fair", "adaptive-fair-best_rival")
-    by = cells.groupby("design")["ratio"].agg(geometric_mean)
+    fair, real = (
+        table(run, "adaptive-fair-headline").query("metric == 'both'").set_index("scope")
+        for run in ("fair", "real")
+    )
+    paper, of_real = fair.loc["paper"], real.iloc[0]
+    by = table("fair", "adaptive-fair-best_rival").groupby(["experiment", "design"])["ratio"]
+    by = by.agg(geometric_mean)
     assert not missing(
         "README.md",
         f"is {paper.ratio:.2f} times the best rival's",
-        f"{by.sparse_control:.2f} on the design `sparse_control`, {by.latent:.2f} on `latent` and "
-        f"{by.dense:.2f} on `dense`",
+        f"the median is {paper['median']:.2f}",
+        f"where the ratio is {of_real.ratio:.2f}",
         f"by up to {paper.largest - 1:.0%}",
     )
-    methods = table("fair", "leaderboard-fair-overall").query("ranked == 1")
     assert not missing(
         "docs/findings/comparison.md",
-        f"total error is {by.planted:.2f} times",
+        f"{by.direct.sparse_control:.2f} on the design `sparse_control`, {by.main.latent:.2f} on "
+        f"`latent` and {by.direct.dense:.2f} on `dense`",
+        *(f"{by[name, name]:.2f} on `{name}`" for name in ("strong", "unequal", "hubs")),
+        f"the ratio is {fair.ratio.unprepared:.2f}, and {fair.ratio.prepared:.2f} once",
         *(
-            f"| {row.figures:.0f} | {row.ratio:.3f} | {row.low:.3f} to {row.high:.3f} "
-            f"| {row.wins:.0f} | {row.losses:.0f} |"
-            for row in (paper, whole)
-        ),
-        *(
-            f"| `{r.method}` | {r.sparse_error_to_best:.2f} | {r.total_error_to_best:.2f} "
-            f"| {r.f1:.2f} | {r.recall:.2f} | {r.empty_list:.0%} |"
-            for r in methods.itertuples()
+            f"| {row.figures:.0f} | {row.ratio:.2f} | {row.low:.2f} to {row.high:.2f} "
+            f"| {row['median']:.2f} | {row.wins:.0f} | {row.losses:.0f} |"
+            for row in (paper, fair.loc["all"], of_real)
         ),
     )
 
 
-def test_the_lists_of_the_stress_run():
-    rows = table("stress", "random_models-lists").set_index("method").drop("zero")
-    rival = rows.f1.drop("adaptive").idxmax()
+def test_the_errors_of_all_methods():
+    fair = table("fair", "leaderboard-fair-overall").query("ranked == 1").set_index("method")
+    rows = fair.join(table("stress", "random_models-ratios").set_index("method"))
+    total = rows.total_error_to_efficient
+    rival = total.drop("adaptive").idxmin()
+    assert not missing(
+        "README.md", f"error is {total.adaptive:.2f} times", f"{total[rival]:.2f} for `{rival}`"
+    )
+    assert not missing(
+        "docs/findings/comparison.md",
+        *(
+            f"| `{r.Index}` | {r.sparse_error_to_efficient:.2f} | {r.total_error_to_efficient:.2f} "
+            f"| {r.total_error_median:.2f} | {r.total_error_p90:.1f} |"
+            for r in rows.drop(["xia_test", "deconfounded_test", "fisher_z"]).itertuples()
+        ),
+    )
+
+
+def test_the_lists_and_the_rankings():
+    lists = table("stress", "random_models-lists").set_index("method").drop(["zero", "efficient"])
+    areas = table("roc", "edge-rankings-areas").query("situation == 'all random models'")
+    rows = lists.join(areas.set_index("method"))
+    f1, precision = rows.f1, rows.average_precision_mean
+    lister, ranker = (each.drop("adaptive").idxmax() for each in (f1, precision))
     assert not missing(
         "README.md",
-        f"an F1 of {rows.f1.adaptive:.2f}, against {rows.f1[rival]:.2f} for `{rival}`",
-        f"but {rows.empty_list.adaptive / 2:.0f}% are empty",
-    )
-    assert not missing(
-        "docs/findings/stress.md",
-        *(
-            f"| `{r.Index}` | {r.f1:.2f} | {r.recall:.2f} | {r.empty_list_share:.1%} "
-            f"| {r.mostly_false_share:.1%} |"
-            for r in rows.itertuples()
-        ),
-    )
-
-
-def test_the_errors_of_the_stress_run():
-    text = (ROOT / "results/reference/stress/tables/random_models-ratios.md").read_text("utf-8")
-    rows = [line.split(" | ") for line in text.splitlines() if line.startswith("| ")][2:-1]
-    assert len(rows) == 14
-    figures = (" | ".join([*row[2:4], *row[5:7]]) for row in rows)
-    assert not missing("docs/findings/stress.md", *figures)
-
-
-def test_the_rankings():
-    rows = table("roc", "edge-rankings-areas").query("situation == 'all random models'")
-    precision = rows.set_index("method")["average_precision_mean"]
-    rival = precision.drop("adaptive").idxmax()
-    assert not missing(
-        "README.md", f"of {precision.adaptive:.2f}, against {precision[rival]:.2f} for `{rival}`"
+        f"an F1 of {f1.adaptive:.2f}, against {f1[lister]:.2f} for `{lister}`",
+        f"but {rows.empty_list_share.adaptive:.0%} are empty",
+        f"of {precision.adaptive:.2f}, against {precision[ranker]:.2f} for `{ranker}`",
     )
     assert not missing(
         "docs/findings/rankings.md",
         *(
-            f"| `{r.method}` | {r.average_precision_mean:.2f} | {r.auroc_mean:.2f} |"
+            f"| `{r.Index}` | {r.average_precision_mean:.2f} | {r.auroc_mean:.2f} | {r.f1:.2f} "
+            f"| {r.empty_list_share:.0%} | {r.mostly_false_share:.0%} |"
             for r in rows.itertuples()
         ),
     )
@@ -121,10 +119,8 @@ def test_what_our_weights_do_for_the_other_tests():
 def test_the_real_tables():
     every = table("real", "edge_tests-real")
     means = every.groupby(["experiment", "method"])[["any_discovery", "false_share", "power"]]
-    ratio = table("real", "adaptive-fair-headline").iloc[0]
     assert not missing(
-        "docs/findings/real.md",
-        f"{ratio.ratio:.2f} times the best rival's as a geometric mean, and {ratio['median']:.2f}",
+        "docs/findings/inference.md",
         *("| {:.2f} | {:.2f} | {:.2f} |".format(*row) for row in means.mean().to_numpy()),
     )
     rows = every.query("method == 'adaptive' and experiment == 'tests_of_edges'")
@@ -133,9 +129,9 @@ def test_the_real_tables():
         f"ours has {rows.false_share.mean():.2f}, and finds {rows.power.mean():.0%} of the planted",
     )
     assert not missing(
-        "docs/findings/real.md",
+        "docs/findings/inference.md",
         *(
-            f"| {r.any_discovery:.2f} | {r.false_share:.2f} | {r.power:.2f} | {r.false_edges:.2f} |"
+            f"| {r.any_discovery:.2f} | {r.false_share:.2f} | {r.power:.2f} |"
             for r in rows.itertuples()
         ),
     )
