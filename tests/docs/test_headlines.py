@@ -4,6 +4,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import pandas as pd
+import pytest
 
 ROOT = Path(__file__).parents[2]
 
@@ -157,8 +158,11 @@ def test_the_times_of_the_default_fit():
     )
 
 
-def test_the_verdicts_on_the_rates():
-    rows = table("grid", "models-verdicts").query("method != 'efficient'").set_index("method")
+@pytest.mark.parametrize("experiment", ["models", "rivals"])
+def test_the_verdicts_on_the_rates(experiment):
+    rows = (
+        table("grid", f"{experiment}-verdicts").query("method != 'efficient'").set_index("method")
+    )
     total = rows.query("metric == 'total_error'")["over_limit"]
     assert not missing(
         "docs/findings/rates.md",
