@@ -111,3 +111,52 @@ experiments:
     cells:
       - {n: [80], d: [100], r: [0, 1]}
     replicates: 20
+
+  # The random models with up to 40 variables, as the samples grow.
+  - &many
+    <<: *tests
+    name: hundred_rows_a_variable
+    models: 150
+    most_d: 40
+    n_per_variable: 100
+    methods: [adaptive, deconfounded_test]
+
+  - {<<: *many, name: thousand_rows_a_variable, n_per_variable: 1000}
+
+  - {<<: *many, name: ten_thousand_rows_a_variable, n_per_variable: 10000}
+
+  # The overall test, in small, lopsided and long-tailed groups. A level of 0.001 needs many samples.
+  - <<: *cell
+    name: small_groups
+    designs: [no_difference]
+    cells:
+      - {n: [10, 18], d: [12], r: [0]}
+      - {n: [1000], d: [12], r: [0], size_ratio: [0.012, 0.025]}
+    cases: [clean, t_rows, lognormal]
+    replicates: 300
+    methods: [adaptive, xia_test]
+
+  - <<: *tests
+    name: reordering
+    models: 60
+    cases: [reordered]
+    methods: [adaptive, deconfounded_test]
+
+  - <<: *cell
+    name: reordering_collinear
+    designs: [correlated]
+    cells:
+      - {n: [300], d: [30], r: [0, 1]}
+    effect: partial_correlation
+    cases: [reordered_rank]
+    replicates: 15
+    methods: [adaptive, deconfounded_test]
+
+  - <<: *cell
+    name: reordering_real_rows
+    designs: [planted]
+    cells:
+      - {n: [500], d: [30], r: [0]}
+    cases: [reordered]
+    replicates: 15
+    methods: [adaptive, deconfounded_test]

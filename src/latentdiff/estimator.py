@@ -33,7 +33,7 @@ class DifferentialNetwork(Model, BaseEstimator):
     cv : int, from 2 to 20
         The number of folds; fewer are used if a group has fewer subjects than that.
     random_state : int, NumPy generator or None
-        Decides the folds. Nothing else is random.
+        Decides the folds. Nothing else is random, and the tests do not depend on them.
     effect : "precision" or "partial_correlation"
         With the second, each group is rescaled so that a change in a variable's scale is not a
         change in its edges. The results then have no units, and keep the sign of a precision
@@ -64,6 +64,9 @@ class DifferentialNetwork(Model, BaseEstimator):
         The two labels, sorted. An ordered pandas categorical sets its own order.
     sparse_, low_rank_, delta_ : arrays of shape (d, d)
         S, R and their sum, in the inverse units of the data.
+    posterior_mean_ : array of shape (d, d)
+        The estimate of S to use where only its error matters. Among many faint differences it
+        also holds those that ``sparse_`` leaves out. Otherwise it is ``sparse_``.
     rank_ : int
         The rank of R.
     inertia_ : (int, int)

@@ -18,7 +18,7 @@ from latentdiff.data.samples import Samples
 from latentdiff.data.steps import Step
 from latentdiff.direct.fit import DirectEstimate, direct_if_better, fit_direct
 from latentdiff.edge_tests.edges import edge_tests
-from latentdiff.edge_tests.partial import networks_of, unit_diagonal
+from latentdiff.edge_tests.partial import networks_of, unit_diagonal, with_networks
 from latentdiff.io.model_file import FittedModel
 
 METHODS = ("adaptive", "two_stage")
@@ -78,8 +78,10 @@ def fit_model(
     if method != "adaptive":
         steps = (*steps, _TESTS_APART)
     settings, table = tuning.parameters[tuning.chosen], tuning.table()
+    mean = estimate.posterior_mean
     if partial:
-        estimate = replace(estimate, sparse=estimate.sparse - np.diag(np.diag(estimate.sparse)))
+        estimate = replace(estimate, sparse=_without_diagonal(estimate.sparse))
+        mean = None if mean is None else _without_diagonal(mean)
     counter.advance()
 
     tests = edge_tests(
@@ -95,7 +97,9 @@ def fit_model(
     counter.advance()
 
     warnings = (*samples.warnings, *_doubts(estimate, table.iloc[tuning.chosen]), *tests.warnings)
-    plain = Estimate(estimate.sparse, estimate.low_rank, estimate.converged, estimate.n_iter)
+    plain = Estimate(
+        estimate.sparse, estimate.low_rank, estimate.converged, estimate.n_iter, posterior_mean=mean
+    )
     return FittedModel(
         method=method,
         estimate=plain.rescaled(samples.scale),
@@ -118,12 +122,19 @@ def fit_model(
     )
 
 
+def _without_diagonal(matrix: Array) -> Array:
+    return matrix - np.diag(np.diag(matrix))
+
+
 def _held_out_losses(samples: Samples, folds: Folds, direct: Estimate) -> Tuning:
-    """The direct fit has nothing to tune, so two folds are enough for the record."""
+    """The direct fit has nothing to tune, so two folds are enough for the record.
+
+    A fold whose rows are too few for it, or that no sparse difference fits, has no loss.
+    """
     losses = np.zeros((2, min(2, len(folds))))
     for k, (x, y) in enumerate(folds.masks[:2] if direct.sparse.any() else ()):
-        if estimate := fit_direct(samples.part((~x, ~y))):
-            losses[1, k] = quadratic_loss(estimate.sparse, folds[k][1])
+        estimate = fit_direct(samples.part((~x, ~y)))
+        losses[1, k] = quadratic_loss(estimate.sparse, folds[k][1]) if estimate else np.nan
     candidates = AdaptiveSettings(zero=True), AdaptiveSettings(direct=True)
     return Tuning([c.label for c in candidates], [asdict(c) for c in candidates], losses, 1)
 
@@ -135,11 +146,12 @@ def _unit_diagonal(samples: Samples) -> tuple[AdaptiveEstimate, Array]:
     """
     cov = covariances(samples, samples.n_effective)
     zero = np.zeros((cov.d, cov.d))
-    x, y = networks_of(cov, None)
-    scale_x, scale_y = unit_diagonal(cov, AdaptiveEstimate(zero, zero, networks=(x, y)))[1]
+    first = with_networks(cov, None)
+    x, y = networks_of(cov, first)
+    scale_x, scale_y = unit_diagonal(cov, first)[1]
     networks = x.rescaled(1 / scale_x), y.rescaled(1 / scale_y)
     scales = np.array([scale_x, scale_y]) * samples.scale
-    return AdaptiveEstimate(zero, zero, networks=networks), scales
+    return AdaptiveEstimate(zero, zero, networks=networks, warnings=first.warnings), scales
 
 
 def _doubts(estimate: Estimate, chosen: "pd.Series[Any]") -> list[str]:
@@ -151,7 +163,7 @@ def _doubts(estimate: Estimate, chosen: "pd.Series[Any]") -> list[str]:
     if estimate.delta.any() and loss + error >= 0 and not isinstance(estimate, DirectEstimate):
         doubts.append(
             "On held-out samples the estimate does not clearly beat assuming no difference "
-            f"(loss {loss:.2g}, standard error {error:.2g}). Trust only the tested discoveries."
+            f"(loss {loss:.2g}, standard error {error:.2g}). Its size is in doubt."
         )
     return doubts
 

@@ -144,7 +144,8 @@ class Model:
         -------
         float
             Were this the only change, in a pair of typical noise, it would be a discovery in four
-            studies of five. It is NaN for a model that a release before 0.3.0 saved.
+            studies of five. It is NaN where the fit warns that edges and factors are hard to tell
+            apart, and for a model that a release before 0.3.0 saved.
         """
         check_number("fdr", fdr, low=0, high=1)
         return self._tests.detectable(fdr)
@@ -204,6 +205,8 @@ class Model:
         self._fitted = fitted
         self.classes_ = fitted.classes
         self.sparse_ = fitted.estimate.sparse
+        mean = fitted.estimate.posterior_mean
+        self.posterior_mean_ = self.sparse_ if mean is None else mean
         self.low_rank_ = fitted.estimate.low_rank
         self.delta_ = fitted.estimate.delta
         self.converged_ = bool(fitted.estimate.converged)

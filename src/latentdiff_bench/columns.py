@@ -18,7 +18,8 @@ RESERVED |= {"label", "truth", "paper", "factors", "tunings", "replicates", "met
 RESERVED |= {"mcse", "count", "failed", "not_converged", "not_applicable"}
 RESERVED |= {"timeout", "out_of_memory", "swept", "empty_list"}
 """The files and the tables use these names, so no metric or parameter of a user's may."""
-LATER_METRICS = {"exact_recovery", "peak_memory_mb"}
+LATER_METRICS = {"exact_recovery", "peak_memory_mb", "variable_size", "discoveries_kept"}
+LATER_METRICS |= {"overall_size_05", "overall_size_001", "overall_power"}
 """Release 0.3.0 let a user's metric have these names, so one still may, and takes ours' place."""
 
 

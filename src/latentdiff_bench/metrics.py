@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from latentdiff.core.estimate import Estimate
 from latentdiff.core.linalg import Array, inertia
+from latentdiff.core.simes import simes, without_diagonal
 from latentdiff.truths.truth import Truth
 from latentdiff_bench.curves import Curves
 
@@ -53,17 +54,21 @@ class Scorer:
         self.edges: Mask = np.abs(unit_free[self.pairs]) > _ROUNDING
         self.target = (truth.sparse if target is None else target)[self.pairs]
         self.changed: Mask = self.edges if target is None else np.abs(self.target) > _ROUNDING
+        rows = np.abs(unit_free if target is None else target) > _ROUNDING
+        self.changed_variables: Mask = rows.any(axis=1)
 
     def total_error(self, delta: Array) -> float:
         """‖Δ̂ − Δ‖_F / √‖R‖₂, with divisor 1 where R = 0."""
         return float(np.linalg.norm(delta - self._delta)) / self._divisor
 
-    def score(self, estimate: Estimate, ranked: bool = False) -> dict[str, Any]:
+    def score(
+        self, estimate: Estimate, ranked: bool = False, again: Estimate | None = None
+    ) -> dict[str, Any]:
         """Every metric of one fit, except time and memory, which the job measures.
 
         A fit that is ``ranked`` also gets the kind of its ``ranking``, and its ``curves``.
         """
-        fit = ScoredFit(self, estimate, ranked)
+        fit = ScoredFit(self, estimate, ranked, again and ScoredFit(self, again))
         tested = estimate.p_values is not None
         row: dict[str, Any] = {
             name: entry.compute(fit)
@@ -84,6 +89,8 @@ class ScoredFit:
     scorer: Scorer
     estimate: Estimate
     ranked: bool = False
+    again: "ScoredFit | None" = None
+    """A second fit, of the same study after ``reordering``."""
 
     @cached_property
     def ranking(self) -> tuple[str, Array]:
@@ -98,6 +105,12 @@ class ScoredFit:
     @cached_property
     def curves(self) -> Curves | None:
         return Curves.of(self.ranking[1], self.scorer.changed) if self.ranked else None
+
+    @property
+    def sparse(self) -> Array:
+        """The estimate of S whose error is measured."""
+        mean = self.estimate.posterior_mean
+        return self.estimate.sparse if mean is None else mean
 
     @cached_property
     def chosen(self) -> Mask:
@@ -117,6 +130,19 @@ class ScoredFit:
         order = np.argsort(self.p_values)
         ratios = self.p_values[order] * len(order) / np.arange(1, len(order) + 1)
         return np.minimum.accumulate(ratios[::-1])[::-1][np.argsort(order)]
+
+    @cached_property
+    def variable_p_values(self) -> Array:
+        """The method's own, if it has any, or else Simes's combination of each one's pairs."""
+        if (own := self.estimate.variable_p_values) is not None:
+            return own
+        return simes(without_diagonal(np.nan_to_num(np.asarray(self.estimate.p_values), nan=1.0)))
+
+    def overall_rejects(self, level: float, differ: bool) -> Value:
+        """Whether the overall test reaches the level; None unless ``differ`` is the truth."""
+        if self.scorer.changed_variables.any() != differ:
+            return None
+        return int(simes(self.variable_p_values) <= level)
 
     @cached_property
     def posterior_rates(self) -> Array | None:
@@ -199,7 +225,7 @@ def _share(marks: Mask) -> Value:
 @metric(better="lower", in_details=False, about_s=True)
 def sparse_error(fit: ScoredFit) -> Value:
     """Sparse error: ‖Ŝ − S‖_F."""
-    return float(np.linalg.norm(fit.estimate.sparse - fit.scorer.truth.sparse))
+    return float(np.linalg.norm(fit.sparse - fit.scorer.truth.sparse))
 
 
 @metric(better="lower", about_s=True)
@@ -211,7 +237,7 @@ def low_rank_error(fit: ScoredFit) -> Value:
 @metric(better="lower", in_details=False, about_s=True)
 def total_error(fit: ScoredFit) -> Value:
     """Total error: ‖Δ̂ − Δ‖_F / √‖R‖₂, with divisor 1 where R = 0."""
-    return fit.scorer.total_error(fit.estimate.delta)
+    return fit.scorer.total_error(fit.sparse + fit.estimate.low_rank)
 
 
 @metric(better="higher", share=True, about_s=True, of_lists=True)
@@ -330,6 +356,40 @@ def posterior_power(fit: ScoredFit, level: float) -> Value:
 def size(fit: ScoredFit) -> Value:
     """Size: the share of the unchanged pairs whose p-value is at most 0.05."""
     return _share(fit.p_values[~fit.scorer.changed] <= 0.05)
+
+
+@metric(of_tests=True, share=True, in_details=False)
+def variable_size(fit: ScoredFit) -> Value:
+    """Size for variables: the share of the unchanged variables whose p-value is at most 0.05."""
+    return _share(fit.variable_p_values[~fit.scorer.changed_variables] <= 0.05)
+
+
+@metric(of_tests=True, share=True, in_details=False)
+def overall_size_05(fit: ScoredFit) -> Value:
+    """Overall size at 0.05: where S is zero, 1 if the overall p-value is at most that."""
+    return fit.overall_rejects(0.05, differ=False)
+
+
+@metric(of_tests=True, share=True, in_details=False)
+def overall_size_001(fit: ScoredFit) -> Value:
+    """Overall size at 0.001: the same, far out in the tail."""
+    return fit.overall_rejects(0.001, differ=False)
+
+
+@metric(better="higher", of_tests=True, share=True, in_details=False)
+def overall_power(fit: ScoredFit) -> Value:
+    """Overall power: where S is not zero, 1 if the overall p-value is at most 0.05."""
+    return fit.overall_rejects(0.05, differ=True)
+
+
+@metric(better="higher", of_tests=True, share=True, in_details=False)
+def discoveries_kept(fit: ScoredFit) -> Value:
+    """Discoveries kept: those at 0.1 that both fits have, as a share of the longer list."""
+    if fit.again is None:
+        return None
+    first, second = fit.q_values <= 0.1, fit.again.q_values <= 0.1
+    longer = max(first.sum(), second.sum())
+    return float((first & second).sum() / longer) if longer else None
 
 
 @metric(of_tests=True, share=True)

@@ -106,6 +106,45 @@ def test_the_estimator_is_scored_against_the_effect_that_it_was_asked_for(simula
     assert rows["total_error"].notna().tolist() == [True, False]
 
 
+def test_a_test_that_depends_on_the_order_loses_its_discoveries(simulate, tmp_path):
+    (tmp_path / "z.py").write_text(Z_TEST)
+    first_pair = "    p = np.ones_like(p)\n    p[0, 1] = p[1, 0] = 0\n    return"
+    (tmp_path / "first.py").write_text(Z_TEST.replace("    return", first_pair))
+    experiment = CELL | {"kind": "tests", "methods": ["z", "first"], "designs": "strong"}
+    experiment |= {"cells": {"n": 2000, "d": 12, "r": 0}, "cases": ["clean", "reordered"]}
+    rows = simulate(experiment, replicates=4, own_methods={"z": "z.py", "first": "first.py"})
+    kept = rows.groupby(["case", "method"])["discoveries_kept"].mean()
+    assert kept["clean"].isna().all()
+    assert kept["reordered", "z"] == 1 and kept["reordered", "first"] < 0.3
+
+
+def test_the_overall_test_is_scored_from_a_methods_own_tests_of_variables(simulate, tmp_path):
+    (tmp_path / "z.py").write_text(Z_TEST)
+    eager = Z_TEST.replace("p_values=p,", "p_values=p, variable_p_values=np.full(cov.d, 0.01),")
+    (tmp_path / "eager.py").write_text(eager)
+    experiment = CELL | {"kind": "tests", "methods": ["z", "eager"]}
+    experiment |= {"designs": ["no_difference", "strong"], "cells": {"n": 2000, "d": 8, "r": 0}}
+    rows = simulate(experiment, replicates=6, own_methods={"z": "z.py", "eager": "eager.py"})
+    names = ["overall_size_05", "overall_size_001", "variable_size", "overall_power"]
+    means = rows.groupby(["design", "method"])[names].mean().fillna(-1)
+    assert means.loc["no_difference", "eager"].tolist() == [1, 0, 1, -1]
+    assert means.loc["no_difference", "z"].max() < 0.4
+    assert means.loc["strong", "z"].drop("variable_size").tolist() == [-1, -1, 1]
+
+
+def test_random_models_can_be_given_more_samples_and_fewer_variables(simulate):
+    experiment = {"name": "one", "kind": "tests", "methods": "fisher_z", "models": 8}
+    every = simulate(experiment)
+    some = simulate(experiment | {"n_per_variable": 100, "most_d": 40}, forget=True)
+    assert 0 < len(some) < len(every)
+    assert some["seed"].tolist() == every.query("d <= 40")["seed"].tolist()
+    assert (some["n"] == 100 * some["d"]).all()
+    with pytest.raises(InputError, match="most_d leaves none"):
+        simulate(experiment | {"models": 1, "most_d": 15})
+    with pytest.raises(InputError, match="only random models take"):
+        simulate(CELL | {"kind": "tests", "methods": "fisher_z", "most_d": 40})
+
+
 def test_a_method_without_p_values_is_told_so(simulate, tmp_path):
     (tmp_path / "z.py").write_text(Z_TEST.partition(", p_values")[0] + ")")
     with pytest.raises(InputError, match="z gave no p_values"):
@@ -119,7 +158,7 @@ def test_each_case_is_the_true_model_once_its_trouble_is_undone(case):
         draw(truth, 60_000, np.random.default_rng(0), name).raw for name in (case, "clean")
     )
     frame = pd.DataFrame(study.values)
-    assert frame.equals(pd.DataFrame(clean.values)) == (case == "clean")
+    assert frame.equals(pd.DataFrame(clean.values)) == case.startswith(("clean", "reordered"))
     if case == "baselines":
         frame -= frame.groupby(study.subjects).transform("mean")
     for side, covariance in enumerate((truth.cov_x, truth.cov_y)):

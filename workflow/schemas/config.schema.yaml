@@ -187,12 +187,14 @@ properties:
         tunings: {type: integer, minimum: 1, maximum: 100}
         truth_seed: *seed
         models: *replicates
+        n_per_variable: {type: number, minimum: 0.1, maximum: 1000000}
+        most_d: {type: integer, minimum: 15}
         cases:
           <<: *list
           items:
             enum: [clean, dependent, paired, lognormal, lognormal_rank, outliers_rank,
                    missing_use, missing_drop, covariates, serial, baselines,
-                   t_rows, wild_rows, wild_cells]
+                   t_rows, wild_rows, wild_cells, reordered, reordered_rank]
         effect: {enum: [precision, partial_correlation]}
         prepare: *prepare
         limits:

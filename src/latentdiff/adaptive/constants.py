@@ -8,8 +8,6 @@ generator of confounded models, and on other samples of the paper's models than 
 
 RIDGE = 1e-7
 """Added to each variance, as a share. It keeps the likelihood bounded for collinear variables."""
-SINGULAR = 1e-3
-"""Where n < d, the ridge leaves some variable less than this share of its variance unexplained."""
 RAISING_WIDTH = 1 / 3
 """Where √(d/n) is larger, an eigenvalue below the bulk shows collinearity and is no factor."""
 LEAST_EIGENVALUE = 0.01
@@ -25,8 +23,9 @@ HUB_SPAN = 0.1
 """Hubs whose loadings differ by less than this share of the largest are one direction."""
 CLUSTER_DEGREE = 3
 """The fewest neighbours in a cluster. A factor on three variables is exactly a triangle."""
-CLUSTER_DENSITY = 0.27
-"""The least eigenvalue of a cluster's signs, over its size. Faint products go unseen."""
+CLUSTER_DENSITY = 0.45
+"""The least eigenvalue of a cluster's signs, over its size. It is near 1 for a factor, less the
+faint products that go unseen, and up to 0.4 for a stretch of a band."""
 CLUSTER_MEMBER = 0.21
 """A member has about a fifth of the largest weight or more; no simple fraction, to avoid ties."""
 COPY_OVERLAP = 1 / 3
@@ -122,10 +121,13 @@ FEWEST_LEARNING_ROUNDS = 3
 """The prior's first moves hardly show in S, so no path is judged before these."""
 QUIET = 0.02
 """Learning ends early once a step is this small beside the statistical error of the estimate."""
-MOST_CLUSTERS = 4
-"""Clusters that are tried as factors. Each try costs a third of a path."""
-CLUSTER_ROUNDS = 3
-"""After the trading rounds, enough for the prior to let go of a cluster, or to take it back."""
+AMPLE = 30
+"""Samples a variable from which the best path is always split afresh. With fewer, the noise lets a
+path leave a wrong split by itself."""
+SWING = 3.0
+"""Nats a variable by which a length must rise to be a swing. A settled path's wavers by less."""
+CALMING = 0.25
+"""The factor on ``DAMPING`` after each swing. A half was too little on real tables."""
 DAMPING = 0.6
 """The shrinkage moves this share of the way to the posterior's. Whole moves make it swing."""
 COOLING = 0.85
@@ -139,6 +141,11 @@ MAX_SETTLING_ROUNDS = 120
 
 CLEAR = 2.0
 """Standard errors by which a gain must exceed zero to count, in the posterior or in validation."""
+WORTHWHILE = 1.1
+"""The same for what the list leaves out. Beside strong edges that gain is up to about one standard
+error, and is not realised. Among many faint ones it is more, and the error falls by 2 to 9%."""
+FAINT_DRIFT = 0.25
+"""Faint differences move by about a tenth of their size when they are scored again."""
 FALSE_SHARE = 0.15
 """The most that the expected share of false edges in the list may be. Under weak factors the true
 share can be three times the expected one, and it should stay under a half."""
@@ -151,14 +158,8 @@ DECISIVE_DRAFT = 6.0
 """The same for a draft of the first fold's fit. The margin is for what finishing may change."""
 EMPTY_FOLDS = 2
 """If the first two folds' estimates are exactly zero, the other folds are not fitted."""
-ERRATIC = 4.0
-"""Five folds' variance exceeds its expectation by this factor in 3 of 1,000 normal data sets."""
 NOISE_RIDGE = 10.0
 """Times d/n, the ridge under which the noise is measured. Full whitening would hide the noise."""
-NOISE_FACTOR = 3.0
-"""A fit that does not clearly beat zero is tried again with this many times the noise."""
-NOISE_STEPS = 3
-"""How often that may happen."""
 
 # Warnings
 
@@ -172,3 +173,5 @@ FEW_VARIABLES = 6.0
 """A factor on no more variables than this costs about as much as the edges among them."""
 FACTOR_SHARE = 0.2
 """With more than d/5 factors in a group, they absorb over a third of what tells edges apart."""
+MOST_LEVERAGE = 0.5
+"""Beyond it, a variable's axis lies nearer to the span of the factors than to the rest."""

@@ -7,11 +7,9 @@ from latentdiff.adaptive.factors import factor_like_cluster
 from latentdiff.adaptive.result import Network
 from latentdiff.core.linalg import Array
 
-_ADVICE = "Trust the tested discoveries more than these edges, and edges plus factors most."
-
-FACTORS_DID_NOT_HOLD = (
-    "Hidden factors fitted outright did not hold on held-out samples, as happens with outliers. "
-    f"The fit therefore favours edges, and some may be the work of factors. {_ADVICE}"
+_ADVICE = (
+    "The tests rest on the same split, so there may be false discoveries and missed changes. "
+    "Edges plus factors are surer than either."
 )
 
 
@@ -27,17 +25,13 @@ def doubts(
 ) -> tuple[str, ...]:
     """``rival_chances`` holds each pair's chance under every path that fitted about as well."""
     d, edges = len(sparse), np.triu(sparse != 0, 1)
-    several, linked = edges.sum() >= constants.MANY_EDGES, (edges | edges.T).astype(np.float32)
+    several = edges.sum() >= constants.MANY_EDGES
     most = max(network.factors.shape[1] for network in networks)
     found = []
     if cluster := len(factor_like_cluster(sparse)):
         found.append(
             f"The edges among {cluster} of the variables form a dense cluster, which one hidden "
             "factor on those variables could also produce."
-        )
-    elif several and (edges & (linked @ linked > 0)).sum() > edges.sum() / 2:
-        found.append(
-            "Most of the edges form triangles, as hidden factors on a few variables each would."
         )
     elif several and is_hazy(chance) and 1 - chance[edges].mean() > constants.UNSURE_SHARE:
         found.append(
@@ -63,7 +57,17 @@ def doubts(
             f"A hidden factor rests on only {few} variable{'s' * (few > 1)}, so it could as well "
             "be edges there."
         )
-    return tuple(f"{sentence} {_ADVICE}" for sentence in found)
+    elif max(map(_largest_leverage, networks)) > constants.MOST_LEVERAGE:
+        found.append(
+            "One variable carries most of a hidden factor, which could as well be its edges."
+        )
+    return (" ".join([*found, _ADVICE]),) if found else ()
+
+
+def _largest_leverage(network: Network) -> float:
+    """The largest squared cosine between a variable's axis and the span of the factors."""
+    basis = np.linalg.qr(network.factors / np.sqrt(np.diag(network.sparse))[:, None])[0]
+    return float(np.square(basis).sum(axis=1).max())
 
 
 def _fewest_variables(network: Network) -> int:

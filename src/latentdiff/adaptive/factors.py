@@ -59,15 +59,6 @@ def factor_like_cluster(sparse: Array) -> NDArray[np.intp]:
     return members if abs(values[top]) >= needed else linked[:0]
 
 
-def leading_pattern(matrix: Array, members: NDArray[np.intp]) -> tuple[float, Array]:
-    """The θ and v for which θ v vᵀ best fits the pairs among ``members``, and then their rows."""
-    pairs = matrix - np.diag(np.diag(matrix))
-    values, vectors = np.linalg.eigh(pairs[np.ix_(members, members)])
-    top = np.abs(values).argmax()
-    vector = pairs[:, members] @ vectors[:, top] / values[top]
-    return float(values[top] / (1 - (vectors[:, top] ** 4).sum())), vector  # for the diagonal
-
-
 def low_rank_difference(x: Network, y: Network, sizes: Array) -> Array:
     """R = L_Y − L_X, less what two noisy copies of the same factors would leave.
 

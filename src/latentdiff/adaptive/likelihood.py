@@ -8,7 +8,7 @@ in its direction is multiplied by some p: Ω = S − Σ (1 − p) (S w)(S w)ᵀ.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from latentdiff.adaptive import constants, unlocked
 from latentdiff.adaptive.result import Network
@@ -69,8 +69,7 @@ class GroupLikelihood:
         self.covariance = covariance * (n / (n - 1)) * (1 + constants.RIDGE * np.eye(d))
         self.size = max((n - 1) / noise, 1.0)
         # With Σ̂ = A Aᵀ, the λ are the eigenvalues of Aᵀ S A, which is small where n < d.
-        many_samples = self._noise_width(1.0) < constants.RAISING_WIDTH
-        self._triangular = many_samples or not _is_singular(self.covariance)
+        self._triangular = n > d
         if self._triangular:
             self._root = np.asarray(np.linalg.cholesky(self.covariance))
         else:
@@ -148,11 +147,6 @@ def _shrink(spikes: Array, width: float, soft: bool) -> tuple[Array, Array]:
     shrunk = np.where(above, 1 / (1 + (true - 1) * cosine), 1 + (1 / true - 1) * cosine)
     cap = to_edge**constants.RAMP
     return np.where(above, np.maximum(shrunk, cap), np.minimum(shrunk, cap)), cosine
-
-
-def _is_singular(covariance: Array) -> bool:
-    root, failed = lapack.dpotrf(covariance.T, lower=True)
-    return bool(failed or (np.diag(root) ** 2 < constants.SINGULAR * np.diag(covariance)).any())
 
 
 def _less(matrix: Array, vectors: Array, weights: Array) -> Array:

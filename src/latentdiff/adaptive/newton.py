@@ -110,11 +110,15 @@ class Expansion:
         At the posterior mean m, that is Σ (b s − a s²/2) less the prior's log ratio. Elsewhere it
         is at least about Σ a (s − m)²/2 more, without which a diverging path would look the best.
         """
-        own, shared = self._variance(posterior.kept)
-        mean = own * self.natural + shared * self.natural[::-1]
+        mean = self.mean(posterior)
         gain = np.vdot(self.natural - self.precision * self.entries / 2, self.entries)
         distance = np.vdot(self.precision, (self.entries - mean) ** 2) / 2
         return float(gain + distance - posterior.log_ratio)
+
+    def mean(self, posterior: Posterior) -> Array:
+        """Each entry's posterior mean in the two groups, were all others to stay as they are."""
+        own, shared = self._variance(posterior.kept)
+        return own * self.natural + shared * self.natural[::-1]
 
     def _variance(self, kept: Array) -> tuple[Array, Array]:
         """Each entry's posterior variance in the two groups, and their covariance."""

@@ -1,6 +1,5 @@
 """A path towards the posterior mean of S_X and S_Y: its state, and the round that it repeats."""
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,11 +63,17 @@ class Path:
         self._free_share = 2 / triangle.d  # the diagonal
         self._cavity = 1.0
         self._difficulty = 0
+        self._calm = 1.0
         self._steady_length = np.inf
         self._spectra = [(np.inf, np.ones(1))] * 2
 
     def run(self, stage: Stage, rounds: int = 1) -> None:
-        """Each round fits the factors, scores the entries, updates the prior, and steps."""
+        """Each round fits the factors, scores the entries, updates the prior, and steps.
+
+        Among collinear variables the rounds can swing, and then magnify rounding errors until the
+        order of the rows decides the answer. A path whose length leaps up is therefore calmed: its
+        shrinkage moves more slowly, and it takes half of each step.
+        """
         for _ in range(rounds):
             expansion, length = self.expand(stage)
             learn = not (stage.opening or stage.settling)
@@ -76,13 +81,15 @@ class Path:
             before, self.length = self._steady_length, length + expansion.cost(self.posterior)
             self._steady_length = self.length if stage.steady else np.inf
             self.pace = abs(before - self.length)
-            self._follow_posterior(stage.damping)
+            if self.length > before + constants.SWING * self.triangle.d:
+                self._calm *= constants.CALMING
+            self._follow_posterior(stage.damping * self._calm)
 
             noise = self.posterior.freedom + self.triangle.d
             forcing = constants.LEARNING_FORCING if learn else constants.FORCING
             negligible = constants.NEGLIGIBLE * noise
             step, size = self.step(expansion, self.kept, forcing, negligible)
-            self.whole_step = self.move(step)
+            self.whole_step = self.move(step if self._calm == 1 else step / 2)
             self.stride = np.sqrt(abs(size) / noise) if stage.steady and self.whole_step else np.inf
             self.rounds += 1
             del expansion, step  # two rounds' matrices at once would be the peak of memory
@@ -141,11 +148,11 @@ class Path:
         """S_X − S_Y where the groups more likely differ than not."""
         return (self.sparse[0] - self.sparse[1]) * (self.chance > 0.5)
 
-    def fork(self) -> "Path":
-        """A copy that can go its own way."""
-        fork = copy(self)
-        fork.sparse, fork._prior = [sparse.copy() for sparse in self.sparse], self._prior.copy()
-        return fork
+    def rescored(self) -> Array:
+        """The posterior mean of each entry of S_X − S_Y, from its score at the current fit."""
+        expansion, _ = self.expand(Stage(settling=True))
+        x, y = expansion.mean(self._prior.posterior(expansion.scores(), learn=False))
+        return np.asarray(x - y)
 
     def networks(self) -> tuple[Network, Network]:
         x, y = each(lambda group, sparse: group.spikes(sparse).network, self.groups, self.sparse)

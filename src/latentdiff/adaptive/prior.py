@@ -7,7 +7,6 @@ mean keeps k/(1 + k) of the score z, and the score is exp(z² k/(1 + k)/2)/√(1
 probable as if the entry were zero. The weights of the components are fitted by EM.
 """
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,11 +70,6 @@ class Prior:
             sparse=False,
         )
         self._odds = np.ones(triangle.pairs.stop)
-
-    def copy(self) -> "Prior":
-        other = copy(self)
-        other._pairs, other._diagonal = copy(self._pairs), copy(self._diagonal)
-        return other
 
     def posterior(self, scores: Array, learn: bool, tied: bool = False) -> Posterior:
         """Condition on z-scores of shape (axes, entries), after refitting the prior if asked.

@@ -14,7 +14,8 @@ from latentdiff.errors import InputError
 
 
 def _tune(splits: Sequence[Split], progress: Progress) -> Tuning:
-    tuning = tune_adaptive(splits, progress)
+    """The sizes are effective ones, so they hold the noise already, whatever the folds are."""
+    tuning = tune_adaptive(splits, progress, noise=1.0)
     return Tuning(
         [candidate.label for candidate in tuning.candidates],
         [asdict(candidate) for candidate in tuning.candidates],

@@ -14,7 +14,7 @@ class AdaptiveSettings:
     zero: bool = False
     """Report no difference."""
     wary_of_factors: bool = False
-    """Follow only the path that takes edges first, since factors fitted outright did not hold."""
+    """This has no effect. Earlier releases set it, and programs may look for it."""
 
     direct: bool = field(default=False, compare=False)
     """The difference was fitted directly, from the rows. The solver for covariances ignores it."""
@@ -32,4 +32,4 @@ class AdaptiveSettings:
             return "no difference"
         if self.direct:
             return "the difference alone"
-        return f"two networks, noise × {self.noise:.2g}{', edges first' * self.wary_of_factors}"
+        return f"two networks, noise × {self.noise:.2g}"

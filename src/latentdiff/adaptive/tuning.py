@@ -5,7 +5,7 @@ splits are taken in turn, and the rest are left out once the choice is clear.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -61,61 +61,42 @@ def fit_adaptive(train: Covariances, validation: Covariances) -> AdaptiveEstimat
 
 
 def tune_adaptive(
-    splits: Sequence[Split], progress: Callable[[int, int], None] | None = None
+    splits: Sequence[Split],
+    progress: Callable[[int, int], None] | None = None,
+    noise: float | None = None,
 ) -> AdaptiveTuning:
     """Choose settings on pairs of training and validation samples, such as the folds of one.
 
-    ``progress`` is told the fits done and the most that may be needed.
+    ``progress`` is told the fits done and the most that may be needed. The ``noise`` is measured
+    from the splits unless it is given.
     """
-    noise, most = excess_noise(splits), (2 + constants.NOISE_STEPS) * len(splits)
-    trials: list[_Trial] = []
-
-    def attempt(settings: AdaptiveSettings) -> _Trial:
-        trials.append(trial := _Trial(settings, noise))
-        for split in splits:
-            trial.add(split)
-            if progress:
-                progress(sum(len(done.losses) for done in trials), most)
-            if trial.beats_zero(constants.DECISIVE) or trial.empty:
-                break
-            if len(trials) > 1 and trial.hopeless:  # the first one's folds also show outliers
-                break
-        return trial
-
-    best = attempt(AdaptiveSettings(noise=noise))
-    if best.erratic and not best.beats_zero(constants.CLEAR):
-        warier = attempt(replace(best.settings, wary_of_factors=True))
-        best = warier if warier.beats_zero(constants.CLEAR) else best
-    for _ in range(constants.NOISE_STEPS):
-        if best.beats_zero(constants.CLEAR) or not any(best.losses):
+    trial = _Trial(AdaptiveSettings(noise=excess_noise(splits) if noise is None else noise))
+    for split in splits:
+        trial.add(split)
+        if progress:
+            progress(len(trial.losses), len(splits))
+        if trial.beats_zero(constants.DECISIVE) or trial.empty:
             break
-        warier = attempt(replace(best.settings, noise=constants.NOISE_FACTOR * best.settings.noise))
-        if warier.standing <= best.standing:
-            break
-        best = warier
     if progress:
-        progress(most, most)
+        progress(len(splits), len(splits))
 
     zero = AdaptiveSettings(zero=True)
-    losses = np.full((1 + len(trials), len(splits)), np.nan)
-    losses[0] = 0
-    for row, trial in zip(losses[1:], trials, strict=True):
-        row[: len(trial.losses)] = trial.losses
+    losses = np.full((2, len(splits)), np.nan)
+    losses[0], losses[1, : len(trial.losses)] = 0, trial.losses
     return AdaptiveTuning(
-        best.settings if best.confirmed else zero, (zero, *(t.settings for t in trials)), losses
+        trial.settings if trial.confirmed else zero, (zero, trial.settings), losses
     )
 
 
 @dataclass
 class _Trial:
-    """One candidate's record on the splits so far. An estimate of zero has a loss of 0.
+    """The fit's record on the splits so far. An estimate of zero has a loss of 0.
 
     An *agreement* is ⟨Δ̂, Σ_Y − Σ_X⟩ in the held-out samples, whose mean is 0 if the groups are
     alike. Variances are those that the held-out samples' noise causes.
     """
 
     settings: AdaptiveSettings
-    noise: float
     losses: list[float] = field(default_factory=list)
     agreements: list[float] = field(default_factory=list)
     loss_variance: float = 0.0
@@ -123,7 +104,7 @@ class _Trial:
 
     def add(self, split: Split) -> None:
         def suffices(draft: Array) -> bool:
-            alone = _Trial(self.settings, self.noise)
+            alone = _Trial(self.settings)
             alone.record(draft, split)
             return alone.beats_zero(constants.DECISIVE_DRAFT)
 
@@ -133,8 +114,8 @@ class _Trial:
         train, held = split
 
         def variance(slope_x: Array, slope_y: Array) -> float:
-            of_x = linear_variance(slope_x, train.x, held.n_x, self.noise)
-            return of_x + linear_variance(slope_y, train.y, held.n_y, self.noise)
+            of_x = linear_variance(slope_x, train.x, held.n_x, self.settings.noise)
+            return of_x + linear_variance(slope_y, train.y, held.n_y, self.settings.noise)
 
         self.losses.append(quadratic_loss(delta, held))
         self.agreements.append(float(np.vdot(delta, held.difference)))
@@ -143,27 +124,10 @@ class _Trial:
         )
         self.agreement_variance += variance(delta, delta)
 
-    def worst_loss(self, standard_errors: float) -> float:
-        """An upper bound on the mean loss. Outliers show in the spread between the folds."""
-        variance = max(self.loss_variance, _variance_of_sum(self.losses))
-        return float(sum(self.losses) + standard_errors * np.sqrt(variance)) / len(self.losses)
-
-    @property
-    def erratic(self) -> bool:
-        """Whether the loss differs between the folds far more than their noise explains."""
-        return _variance_of_sum(self.losses) > constants.ERRATIC * self.loss_variance
-
     def beats_zero(self, standard_errors: float) -> bool:
-        return self.worst_loss(standard_errors) < 0 and self.confirmed
-
-    @property
-    def standing(self) -> tuple[bool, float]:
-        """A confirmed candidate ranks first, and then the one whose loss is surely the lower."""
-        return self.confirmed, -self.worst_loss(constants.CLEAR)
-
-    @property
-    def hopeless(self) -> bool:
-        return self.worst_loss(-constants.DECISIVE) > 0
+        """Outliers add to the loss's variance, and show in the spread between the folds."""
+        error = np.sqrt(max(self.loss_variance, _variance_of_sum(self.losses)))
+        return sum(self.losses) + standard_errors * error < 0 and self.confirmed
 
     @property
     def empty(self) -> bool:

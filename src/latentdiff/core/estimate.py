@@ -43,6 +43,9 @@ class Estimate:
         Whether the solver met its stopping rule before its limit on iterations.
     n_iter : int
         Iterations taken; 0 for a closed form.
+    posterior_mean : symmetric array of shape (d, d), optional
+        An estimate of S that should have less error than ``sparse``, but is no list of edges. The
+        benchmark takes a method's errors from this, and its list from ``sparse``.
     p_values : symmetric array of shape (d, d), optional
         For a method that tests edges: the p-value of "S_ij is zero" for each pair.
     debiased, std_errors : symmetric arrays of shape (d, d), optional
@@ -52,6 +55,8 @@ class Estimate:
     q_values : symmetric array of shape (d, d), optional
         For a test with a rule of its own for many pairs: the least false discovery rate at which
         each pair is a discovery.
+    variable_p_values : array of shape (d,), optional
+        For a test with a rule of its own for variables: the p-value of "row i of S is zero".
     chance : symmetric array of shape (d, d), optional
         The posterior probability that the groups differ in each entry of S.
     scores : symmetric array of shape (d, d), optional
@@ -69,11 +74,13 @@ class Estimate:
     converged: bool = True
     n_iter: int = 0
     _: KW_ONLY
+    posterior_mean: Array | None = None
     p_values: Array | None = None
     debiased: Array | None = None
     std_errors: Array | None = None
     margin: float = 1.959964
     q_values: Array | None = None
+    variable_p_values: Array | None = None
     chance: Array | None = None
     scores: Array | None = None
     ranked_by: str = "scores"
@@ -107,6 +114,7 @@ class Estimate:
             self,
             sparse=self.sparse * outer,
             low_rank=self.low_rank * outer,
+            posterior_mean=None if self.posterior_mean is None else self.posterior_mean * outer,
             debiased=None if self.debiased is None else self.debiased * outer,
             std_errors=None if self.std_errors is None else self.std_errors * outer,
             iterates=iterates if self.iterates else (),

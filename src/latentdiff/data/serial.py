@@ -62,7 +62,10 @@ def cut(standard: Array, tau: float) -> Blocks:
     # The sample autocorrelation of a short series is too low by about (1 + 3ρ)/n.
     phi = np.minimum((lag_one + 3 * lag_one / n) ** 2, 1 - 1 / n)
     missed = 2 * phi * (1 - phi**length) / (length * (1 - phi**2))
-    return Blocks(np.arange(n) * count // n, (1 - missed) ** -0.5, wanted >= MIN_BLOCKS)
+    # The second half mirrors the first, so that reversed rows get the same blocks.
+    units = (2 * np.arange(n) + 1) * count // (2 * n)
+    units[n - n // 2 :] = count - 1 - units[: n // 2][::-1]
+    return Blocks(units, (1 - missed) ** -0.5, wanted >= MIN_BLOCKS)
 
 
 def stride(n: int, tau: float) -> int:

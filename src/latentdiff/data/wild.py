@@ -173,7 +173,7 @@ def _relative(views: list[_Distances]) -> Array:
     return np.concatenate([view.q / np.median(view.q) for view in views])
 
 
-def _noise(q: Array, freedom: float) -> float:
+def kurtosis(q: Array, freedom: float) -> float:
     """The variance of a covariance of such rows over that of normal ones (Mardia's kurtosis)."""
     return float(np.mean(q**2) / np.mean(q) ** 2 / (1 + 2 / freedom))
 
@@ -185,12 +185,12 @@ def _capped(
     among, split = np.concatenate(kept), [len(kept[0])]
     freedom = float(np.average([v.freedom for v in views], weights=list(map(len, kept))))
     chance = CLEAR * np.sqrt(8 / (freedom * (freedom + 2) * among.sum()))
-    if _noise(_relative(views)[among], freedom) < HEAVY + chance:
+    if kurtosis(_relative(views)[among], freedom) < HEAVY + chance:
         return None
     for _ in range(ROUNDS):
         q = _relative(views)
         caps = np.quantile(q[among], np.linspace(1, 0, 101))
-        cap = next(c for c in caps if _noise(np.minimum(q[among], c), freedom) <= CAPPED)
+        cap = next(c for c in caps if kurtosis(np.minimum(q[among], c), freedom) <= CAPPED)
         weights = np.split(np.minimum(1, cap / q) * among, split)
         views = [_Distances(*each) for each in zip(groups, weights, strict=True)]
     q = _relative(views)

@@ -12,6 +12,7 @@ import numpy as np
 from latentdiff.core.estimate import Estimate
 from latentdiff.core.linalg import Array
 from latentdiff.data.samples import UnitRows
+from latentdiff.data.wild import kurtosis
 from latentdiff.direct import constants
 from latentdiff.direct.profile import Linearised, Profile
 from latentdiff.direct.stepwise import Regression, select
@@ -42,10 +43,9 @@ def direct_if_better(samples: UnitRows) -> DirectEstimate | None:
     partial = (precision / np.outer(root, root))[np.triu_indices(d, 1)]
     density = np.mean(np.abs(partial) * np.sqrt(size - d) > 2)
     inflation = np.median(np.diag(precision) * np.diag(profile.pooled)) * (1 - d / size)
-    q = np.concatenate(profile.sizes_of_rows())
-    kurtosis = np.mean(q**2) / np.mean(q) ** 2 / (1 + 2 / d)
+    wild = kurtosis(np.concatenate(profile.sizes_of_rows()), d) > constants.WILD
 
-    needed = kurtosis > constants.WILD or _beyond(inflation, density, constants.COLLINEAR)
+    needed = wild or _beyond(inflation, density, constants.COLLINEAR)
     if not (needed or _beyond(inflation, density, constants.DENSE)):
         return None
     estimate = fit_direct(samples)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latentdiff.core.estimate import Estimate
+from latentdiff.data.wild import kurtosis
 from latentdiff.direct.constants import WILD
 from latentdiff.direct.fit import DirectEstimate
 from latentdiff.edge_tests.contrast import Contrast, GroupRows
@@ -33,18 +34,13 @@ def about_level(
             f"widened {inflation:.2f} times. The difference may not be sparse, a hidden factor may "
             "have been missed, or the rows may be dependent (see --subject)."
         )
-    elif d < _FEW_VARIABLES and estimate is not None and estimate.warnings:
-        reasons.append(
-            f"Among only {d} variables, a hidden factor that was taken for edges can pass the "
-            "tests too. More variables would help to tell them apart."
-        )
     fewest = min(len(np.unique(group.units)) for group in groups) if groups else _FEW_UNITS
     if fewest < _FEW_UNITS:
         reasons.append(
             f"One group has only {fewest} independent subjects or blocks, which tell little of "
             "the noise."
         )
-    wild = any(np.mean(h**2) > WILD * (1 + 2 / d) * np.mean(h) ** 2 for h in found.leverages)
+    wild = any(kurtosis(h, d) > WILD for h in found.leverages)
     if wild and not isinstance(estimate, DirectEstimate):
         reasons.append(
             "A few rows carry much of the variation in some directions, and the tests allow for "

@@ -16,7 +16,7 @@ from latentdiff.core.linalg import Array
 from latentdiff.direct.fit import DirectEstimate
 from latentdiff.edge_tests import cautions, margins
 from latentdiff.edge_tests.contrast import GroupRows, contrast
-from latentdiff.edge_tests.partial import networks_of
+from latentdiff.edge_tests.partial import networks_of, with_networks
 from latentdiff.edge_tests.variables import variable_p_values
 from latentdiff.edge_tests.weighting import learn_weights, q_values, weights_given_rest
 from latentdiff.errors import InputError
@@ -52,7 +52,8 @@ class EdgeTests:
         The factor by which the errors were widened because most pairs seemed to differ a little.
     warnings : sentences
     typical_error : float
-        The median standard error, in units of a partial correlation.
+        The median standard error, in units of a partial correlation. It is NaN where the split into
+        edges and factors is in doubt, since the factors may then hide a change of any size.
     """
 
     effect: str
@@ -137,13 +138,15 @@ def edge_tests(
     if effect not in EFFECTS:
         raise InputError(f"effect must be 'precision' or 'partial_correlation'; got {effect!r}.")
     groups = None if rows is None else GroupRows.pair(cov, rows, units or (None, None), inflation)
+    split_doubts: tuple[str, ...] = ()
     if isinstance(estimate, DirectEstimate):
         # As in a score test, both networks rest on all the rows. So a wild row cannot hide its
         # noise by drawing its own group's fit towards itself.
         x, y = (Network(each, each[:, :0], each[:, :0]) for each in estimate.networks)
         networks, found = (x, y), contrast(cov, (x, y), groups, False, _ONE_STEP)
     else:
-        networks = networks_of(cov, estimate)
+        fit = with_networks(cov, estimate)
+        networks, split_doubts = networks_of(cov, fit), fit.warnings
         found = contrast(cov, networks, groups, partial=effect != "precision")
 
     upper = _upper(cov.d)
@@ -187,9 +190,9 @@ def edge_tests(
         variable_q_values=q_values(variable_p),
         dof=found.dof,
         inflation=widening,
-        typical_error=typical,
+        typical_error=math.nan if split_doubts else typical,
     )
-    warnings = cautions.about_level(found, groups, widening, estimate)
+    warnings = [*split_doubts, *cautions.about_level(found, groups, widening, estimate)]
     if effect == "precision":
         i, j = tests.discovered()
         if not len(i) and estimate is not None:

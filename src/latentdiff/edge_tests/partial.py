@@ -16,12 +16,17 @@ from latentdiff.core.linalg import Array
 from latentdiff.edge_tests.debiasing import debias, leaning
 
 
+def with_networks(cov: Covariances, estimate: Estimate | None) -> AdaptiveEstimate:
+    """The ``estimate``, or a new fit if it has no networks."""
+    if isinstance(estimate, AdaptiveEstimate) and estimate.networks is not None:
+        return estimate
+    return solve_adaptive(cov, AdaptiveSettings())
+
+
 def networks_of(cov: Covariances, estimate: Estimate | None) -> tuple[Network, Network]:
-    """The two networks behind ``estimate``, or those of a new fit if it has none."""
-    if not isinstance(estimate, AdaptiveEstimate) or estimate.networks is None:
-        estimate = solve_adaptive(cov, AdaptiveSettings())
-    assert estimate.networks is not None
-    return estimate.networks
+    networks = with_networks(cov, estimate).networks
+    assert networks is not None
+    return networks
 
 
 def unit_diagonal(

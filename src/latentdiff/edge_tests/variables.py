@@ -11,6 +11,7 @@ from scipy.special import ndtr, stdtr
 
 from latentdiff.adaptive.result import Network
 from latentdiff.core.linalg import Array
+from latentdiff.core.simes import simes, without_diagonal
 from latentdiff.edge_tests.contrast import Contrast, GroupRows
 
 _STEPS = 30
@@ -43,7 +44,7 @@ def variable_p_values(
     collinear variables y_i x_i shows that far better than any one entry does. It cannot allow for
     hidden factors, so it joins the row only after a ``direct`` fit, which has none.
     """
-    row = [pair_p_values[~np.eye(len(pair_p_values), dtype=bool)].reshape(len(pair_p_values), -1)]
+    row = [without_diagonal(pair_p_values)]
     if found.diagonal_scores is not None:
         row.append(2 * stdtr(found.dof, -found.diagonal_scores / widening)[:, None])
     if groups is None:
@@ -66,12 +67,6 @@ def variable_p_values(
     score = np.max([label_scores(*each) for each in products], axis=0)
     score /= np.sqrt(1 - max(found.pairing, 0))
     return np.clip(first.shape[1] * 2 * ndtr(-score), simes(first), 1)
-
-
-def simes(p_values: Array) -> Array:
-    """The least m p_(k)/k along the last axis: a p-value for all m hypotheses at once."""
-    m = p_values.shape[-1]
-    return (np.sort(p_values) * (m / np.arange(1, m + 1))).min(axis=-1, initial=1.0)
 
 
 def label_scores(x: Array, y: Array) -> Array:

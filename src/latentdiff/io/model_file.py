@@ -25,7 +25,7 @@ from latentdiff.io.tagged import decode, encode
 from latentdiff.version import __version__
 
 FORMAT = "latentdiff-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HEADER = "model.json"
 MAX_MEMBER_BYTES = 8 * MAX_VARIABLES**2 + 4096
 PARAMETERS = ("method", "cv", "random_state", "effect", *asdict(Preparation()))
@@ -117,6 +117,7 @@ def write_model(
         "zeros": fitted.recipe.zeros,
         "group_scales": fitted.group_scales,
         "chance": fitted.chance,
+        "posterior_mean": fitted.estimate.posterior_mean,
     }
     if fitted.tests is not None:
         found = {field.name: getattr(fitted.tests, field.name) for field in fields(EdgeTests)}
@@ -235,6 +236,7 @@ def _with_format_2(
         recipe=recipe,
         group_scales=optional("group_scales", 2, d),
         chance=optional("chance", d, d),
+        estimate=replace(fitted.estimate, posterior_mean=optional("posterior_mean", d, d)),
         tests=tests,
         steps=tuple(steps),
         warnings=tuple(map(str, header["warnings"])),

@@ -35,6 +35,8 @@ UNITS = (0.5, 2)  # of a variable's standard deviation
 MIN_SAMPLES = 20  # so that each of five folds holds four rows
 MAX_FACTORS = 6
 LEAST_EIGENVALUE = 0.05  # of a network with a unit diagonal: ill-conditioned, but not singular
+FEWEST_LOADINGS = 8  # of an identified factor: its 28 pairs are then over three times as many
+_ROUNDING = 1e-9
 
 
 class StressSize(NamedTuple):
@@ -98,6 +100,9 @@ def random_model(d: int, r: int, rng: Generator) -> Truth:
         sharing=sharing,
         action=action,
         factor_share=max(map(_factor_share, networks, effects)),
+        identified=all(
+            _is_identified(*both, action) for both in zip(networks, effects, strict=True)
+        ),
     )
     # Either group may be the one with the factors, or the stronger ones.
     x, y = groups if rng.random() < 0.5 else groups[::-1]
@@ -226,6 +231,19 @@ def _odds(network: Array, effect: Array) -> Array:
 def _factor_share(network: Array, effect: Array) -> float:
     odds = _odds(network, effect)
     return float(np.mean(odds / (1 + odds)))
+
+
+def _is_identified(network: Array, effect: Array, action: str) -> bool:
+    """See ``Traits``. The columns of S B span L, and are the loadings of linked factors."""
+    if not effect.any():
+        return True
+    (d, r), links = effect.shape, network @ effect
+    loadings = np.abs(effect if action == "added" else links)
+    reach = (loadings > _ROUNDING * loadings.max()).sum(axis=0).min()
+    basis = np.linalg.qr(links / np.sqrt(np.diag(network))[:, None])[0]
+    return bool(
+        r <= d / 5 and reach >= FEWEST_LOADINGS and np.square(basis).sum(axis=1).max() <= 0.5
+    )
 
 
 def _pick(choices: tuple[str, ...], rng: Generator) -> str:

@@ -44,6 +44,10 @@ class Traits:
     factor_share : float
         The factors' share of a variable's variance, averaged over the variables, in the group
         where it is larger.
+    identified : bool
+        Whether many samples can tell the factors from edges. That takes at most d/5 factors, each
+        with loadings on eight variables or more, and no variable whose axis lies nearer to their
+        span than to the rest.
     """
 
     graph: str
@@ -57,6 +61,7 @@ class Traits:
     sharing: str
     action: str
     factor_share: float
+    identified: bool = True
 
 
 @dataclass(frozen=True, eq=False)

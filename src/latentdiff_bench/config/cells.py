@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from latentdiff.errors import InputError
 from latentdiff.truths.designs import DESIGNS
-from latentdiff.truths.stress import stress_size
+from latentdiff.truths.stress import MIN_SAMPLES, stress_size
 from latentdiff.truths.variations import RANGES
 from latentdiff_bench.config.experiments import Experiment
 from latentdiff_bench.config.run import Run
@@ -78,7 +79,16 @@ def cells_of(run: Run, experiment: Experiment, grid: Experiment) -> Iterator[Cel
 def models_of(experiment: Experiment) -> dict[int, Cell]:
     """The cell of each random model, by its seed. Each of ``seeds`` begins a run of ``models``."""
     seeds = {first + step for first in experiment["seeds"] for step in range(experiment["models"])}
-    return {seed: Cell("random", *stress_size(seed), test=1) for seed in sorted(seeds)}
+    cells = {}
+    for seed in sorted(seeds):
+        n, d, r = stress_size(seed)
+        if "n_per_variable" in experiment:
+            n = max(MIN_SAMPLES, round(experiment["n_per_variable"] * d))
+        if d <= experiment.get("most_d", d):
+            cells[seed] = Cell("random", n, d, r, test=1)
+    if not cells:
+        raise InputError("most_d leaves none of its random models. Raise it or models.")
+    return cells
 
 
 def arms_of(run: Run, experiment: Experiment) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ _TUNINGS = {"published": 1, "fair": 5}
 """The paper tunes once. Five tunings are the fewest whose spread says anything of their luck."""
 
 OF_CELLS = ("cells", "designs", "tests", "replicates", "tunings", "truth_seed")
+_OF_MODELS = ("n_per_variable", "most_d")
 _OF_TESTS = {"cases": ["clean"], "effect": "precision"}
 
 
@@ -37,6 +38,8 @@ def completed(experiment: Experiment, config: Mapping[str, Any]) -> dict[str, An
     elif "models" in experiment:
         able = " or ".join(name for name, other in KINDS.items() if other.takes_models)
         raise InputError(f"has both cells and models. Keep one; models needs kind {able}.")
+    elif misplaced := [key for key in _OF_MODELS if key in experiment]:
+        raise InputError(f"has the key {misplaced[0]}, which only random models take. Remove it.")
     else:
         defaults |= {"designs": ["latent"], "tests": [1, 2, 3], "replicates": config["replicates"]}
         own = (config["own_truths"].get(name) for name in experiment.get("designs", ["latent"]))

@@ -142,12 +142,17 @@ CASES: dict[str, Callable[[RawData, Truth, Generator], RawData]] = {
     "t_rows": _t_rows,
     "wild_rows": _wild_rows,
     "wild_cells": _wild_cells,
+    "reordered": lambda raw, truth, rng: raw,
+    "reordered_rank": lambda raw, truth, rng: replace(raw, preparation={"transformation": "rank"}),
 }
 
 
 def draw(truth: Truth, n: int, rng: Generator, case: str) -> Sample:
     """The clean rows are drawn first, so one stream gives every case the same ones."""
-    raw = CASES[case](RawData.of(truth.sample_rows(n, rng)), truth, rng)
+    return sample_of(CASES[case](RawData.of(truth.sample_rows(n, rng)), truth, rng))
+
+
+def sample_of(raw: RawData) -> Sample:
     if not (raw.preparation or raw.covariates or raw.subjects is not None):
         return Sample(lambda: raw.groups, raw=raw)
     prepared = cache(lambda: _prepared(raw))

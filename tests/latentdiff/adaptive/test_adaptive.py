@@ -13,6 +13,7 @@ from latentdiff.adaptive.newton import Expansion, cavity_share, hessian_spectrum
 from latentdiff.adaptive.noise import excess_noise, linear_variance
 from latentdiff.adaptive.prior import Prior
 from latentdiff.adaptive.spectrum import Spectrum
+from latentdiff.adaptive.split import resplit
 from latentdiff.adaptive.triangle import Triangle
 from latentdiff.truths.models import Group, pair
 
@@ -166,6 +167,44 @@ def test_a_star_stays_edges(n_factors):
     assert len(edges_of(estimate.sparse) - edges_of(truth.sparse)) <= 3
     # The weights of so wide a star trade against the hub's loadings, so only the sum is checked.
     assert relative_error(estimate.delta, truth.delta) < 0.15
+
+
+def five_edges_and_a_shared_factor():
+    rng, changed = np.random.default_rng(0), np.eye(20)
+    changed[range(0, 10, 2), range(1, 10, 2)] = changed[range(1, 10, 2), range(0, 10, 2)] = 0.45
+    effect = np.outer(*[rng.uniform(0.5, 1, 20)] * 2)
+    groups = [Group(s, s - np.linalg.inv(np.linalg.inv(s) + effect)) for s in (changed, np.eye(20))]
+    return pair(*groups), groups
+
+
+@pytest.mark.parametrize("n", [300, 3000, 100_000, 10**7])
+def test_more_samples_do_not_turn_the_edges_into_factors(n):
+    truth, _ = five_edges_and_a_shared_factor()
+    for seed in range(3):
+        estimate = solve_adaptive(truth.sample(n, np.random.default_rng(seed)), AdaptiveSettings())
+        assert edges_of(estimate.sparse) >= edges_of(truth.sparse)
+        assert np.linalg.norm(estimate.sparse - truth.sparse) < 12 / np.sqrt(n)
+
+
+def test_the_fresh_split_finds_the_networks_of_exact_precisions_in_any_units():
+    _, groups = five_edges_and_a_shared_factor()
+    units = np.outer(*[np.geomspace(1e-3, 1e3, 20)] * 2)
+    found = resplit([(g.sparse - g.latent) * units for g in groups], np.array([1e8, 1e8]))
+    np.testing.assert_allclose(found / units, [g.sparse for g in groups], atol=2e-3)
+
+
+def test_the_posterior_mean_adds_faint_differences_only_where_they_help():
+    faint, strong = ld.make_truth("latent", 50, 0, 1, 100_000), ld.make_truth("strong", 30, 0, 1)
+    estimate = solve_adaptive(faint.sample(200, np.random.default_rng(0)), AdaptiveSettings())
+    listed = estimate.sparse != 0
+    assert np.array_equal(estimate.posterior_mean[listed], estimate.sparse[listed])
+    errors = [relative_error(s, faint.sparse) for s in (estimate.posterior_mean, estimate.sparse)]
+    assert errors[0] < 0.98 * errors[1]
+    assert ld.fit_adaptive(*draw(strong, 2000)).posterior_mean is None
+
+
+def test_the_papers_banded_models_raise_no_warning_once_their_edges_are_clear():
+    assert not ld.fit_adaptive(*draw(ld.make_truth("latent", 40, 1, 1, 100_000), 100_000)).warnings
 
 
 def test_a_factor_on_a_few_variables_raises_a_warning():

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 
 import latentdiff as ld
 from latentdiff.adaptive.result import AdaptiveEstimate, Network
+from latentdiff.core.simes import simes
 from latentdiff.edge_tests.edges import edge_tests
-from latentdiff.edge_tests.variables import label_scores, simes
+from latentdiff.edge_tests.variables import label_scores
 
 D = 8
 CHAIN = np.eye(D) + 0.3 * (np.eye(D, k=1) + np.eye(D, k=-1))

@@ -29,6 +29,18 @@ def test_verdicts_on_the_level_and_the_coverage(synthetic):
     assert "no test for 1 of 11 samples" in tables["verdicts"].notes[1]
 
 
+def test_verdicts_on_the_overall_test_and_on_reordering(synthetic):
+    def situation(n, alarms, kept):
+        sizes = dict.fromkeys(("overall_size_05", "overall_size_001", "variable_size"), alarms)
+        return synthetic.tests("adaptive", [0.0] * 4, n=n, discoveries_kept=kept, **sizes)
+
+    tables = tables_of(synthetic, situation(1, 0, 0.9), situation(2, 1, [0.4, 0.5, 0.4, 0.5]))
+    for name in ("overall_size_05", "overall_size_001"):
+        assert tables["overall"].data[f"{name}_verdict"].tolist() == ["met", "missed"]
+    assert tables["reordered"].data["discoveries_kept_verdict"].tolist() == ["met", "missed"]
+    assert tables["verdicts"].data.set_index("goal").loc["variable_size", "missed"] == 1
+
+
 def test_warnings_and_limits_count_for_every_test(synthetic):
     statuses = ["ok", "ok", "timeout", "out_of_memory", "failed"]
     rows = synthetic.tests("mine", [0.0] * 5, status=statuses, warned=[1, 0, 0, 0, 0])

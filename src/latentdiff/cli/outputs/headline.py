@@ -1,5 +1,7 @@
 """The answer in words: whether the groups differ, in which variables, and in which pairs."""
 
+import math
+
 from latentdiff.cli.outputs.result import Findings, FittedComparison
 from latentdiff.cli.outputs.wording import percent, tally
 from latentdiff.data.steps import listed
@@ -28,6 +30,8 @@ def headline(result: FittedComparison) -> str:
 
 def detectable_sentence(result: FittedComparison) -> str:
     change = result.model.detectable_change(result.fdr)
+    if math.isnan(change):
+        return "How large a change could have been missed cannot be told."
     if change >= 1:
         return "A study of this size would miss even a change of 1 in a partial correlation."
     return (

@@ -10,8 +10,8 @@ import pandas as pd
 from latentdiff.cli.outputs.folder import INDEX, REPORT, folder_names
 from latentdiff.cli.outputs.wording import describe_change
 from latentdiff.core.linalg import Array
+from latentdiff.core.simes import simes
 from latentdiff.data.steps import Step
-from latentdiff.edge_tests.variables import simes
 from latentdiff.io.readers.datasets import Dataset
 
 if TYPE_CHECKING:

@@ -148,6 +148,16 @@ def _checked(result: Estimate, path: Path, d: int) -> Estimate:
         raise InputError(f"{subject} warnings must be a list of sentences.")
     check_number(f"{subject} margin", result.margin)
     notes: dict[str, Any] = {"margin": result.margin, "ranked_by": str(result.ranked_by)}
+    if result.posterior_mean is not None:
+        notes["posterior_mean"] = _checked_part(
+            f"{subject} posterior_mean", result.posterior_mean, d
+        )
+    if (variables := result.variable_p_values) is not None:
+        is_vector = isinstance(variables, np.ndarray) and variables.shape == (d,)
+        is_real = is_vector and variables.dtype.kind in "fiu"
+        if not (is_real and ((variables >= 0) & (variables <= 1)).all()):
+            raise InputError(f"{subject} variable_p_values must be an array of {d} from 0 to 1.")
+        notes["variable_p_values"] = variables.astype(np.float64)
     outcome = bool(result.converged), int(result.n_iter)
     return Estimate(sparse, low_rank, *outcome, warnings=tuple(warnings), **notes, **matrices)
 

@@ -18,12 +18,18 @@ from latentdiff_bench.results.run_files import LIMITS
 from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 
 _TONES = dict(zip(VERDICTS, ("good", "", "bad", "muted"), strict=True))
+_UNDER_NULL = "With no difference, the overall p is below"
 _GOAL_NAMES = {
     FDP: f"False discovery rate at most {NOMINAL:g}",
     "coverage": "Intervals cover {:.0%} to {:.0%} of all pairs".format(*GOALS["coverage"]),
     "edge_coverage": f"Intervals cover at least {GOALS['edge_coverage'][0]:.0%} of changed pairs",
+    "overall_size_05": f"{_UNDER_NULL} 0.05 in at most {GOALS['overall_size_05'][1]:.0%}",
+    "overall_size_001": f"{_UNDER_NULL} 0.001 in at most {GOALS['overall_size_001'][1]:.1%}",
+    "variable_size": f"At most {GOALS['variable_size'][1]:.0%} of equal variables have p ≤ 0.05",
+    "discoveries_kept": f"Reordering keeps {GOALS['discoveries_kept'][0]:.0%} of the discoveries",
 }
 _COVERAGES = {"coverage": "All pairs", "edge_coverage": "Changed pairs"}
+_OVERALL = ["overall_size_05", "overall_size_001", "overall_power", "variable_size"]
 _RULE = (
     "A goal is met if the mean is in range, and missed if the mean's 95% interval lies wholly "
     "outside; otherwise it is within error. A mean that is truly at the limit shows as missed one "
@@ -47,6 +53,8 @@ def edge_test_tables(run: StoredRun) -> dict[str, Table]:
         "level": (_level_table, means),
         "power": (_power_table, means.dropna(subset=POWER)),
         "coverage": (_coverage_table, means.dropna(subset="coverage")),
+        "overall": (_overall_table, means.dropna(subset=_OVERALL, how="all")),
+        "reordered": (_reordered_table, means.dropna(subset="discoveries_kept")),
         "strata": (_strata_table, judge.strata(run)),
         "over_standard": (_standard_table, judge.power_over_standard(run)),
         "kept": (_kept_table, judge.power_kept(run)),
@@ -122,6 +130,31 @@ def _coverage_table(means: pd.DataFrame) -> Table:
     return _means_table(
         "How often each test's 95% intervals hold the true value", means, columns, note
     )
+
+
+def _overall_table(means: pd.DataFrame) -> Table:
+    columns = _means({"overall_size_05": "0.05", "overall_size_001": "0.001"}, "No difference, p ≤")
+    columns += _means({"overall_power": "Power", "variable_size": "Size for variables"})
+    columns += [
+        _verdict("0.05", "overall_size_05_verdict"),
+        _verdict("0.001", "overall_size_001_verdict"),
+    ]
+    note = (
+        "The overall test is Simes's combination of the variables' p-values. A method that gives "
+        "none has each from Simes's combination of that variable's pairs. Power and size are at "
+        "the level 0.05."
+    )
+    return _means_table("The overall test and the tests of variables", means, columns, note)
+
+
+def _reordered_table(means: pd.DataFrame) -> Table:
+    columns = _means({"discoveries_10": "Discoveries", "discoveries_kept": "Share kept"})
+    columns.append(_verdict("Verdict", "discoveries_kept_verdict", group=""))
+    note = (
+        "Each study is fitted again with its rows reversed, its groups swapped, its columns "
+        "shuffled and its ninth digits changed. The share is of the longer list."
+    )
+    return _means_table("The discoveries that survive a reordering", means, columns, note)
 
 
 def _strata_table(means: pd.DataFrame) -> Table:

@@ -15,6 +15,8 @@ from latentdiff_bench.results.stored_run import StoredRun, ordered_methods
 NOMINAL = 0.1
 FDP, POWER = at_level("fdp", NOMINAL), at_level("power", NOMINAL)
 GOALS = {FDP: (-np.inf, NOMINAL), "coverage": (0.93, 0.98), "edge_coverage": (0.9, np.inf)}
+GOALS |= {"overall_size_05": (-np.inf, 0.06), "overall_size_001": (-np.inf, 0.003)}
+GOALS |= {"variable_size": (-np.inf, 0.06), "discoveries_kept": (0.85, np.inf)}
 """The range in which each mean should lie."""
 KEPT_POWER_GOALS = {"lognormal_rank": 0.9, "outliers_rank": 0.9, "missing_use": 0.8}
 KEPT_POWER_GOALS |= dict.fromkeys(("t_rows", "wild_rows", "wild_cells"), 0.85)

@@ -5,6 +5,8 @@ import pandas as pd
 from latentdiff_bench.results.frames.keys import CLEAN, SAMPLES
 from latentdiff_bench.results.run_files import STRENGTH, STRONG, TRAIT, WEAK
 
+_AMPLE = 100
+"""Samples a variable. With fewer, noise decides more than whether the split is identified."""
 SLICES_NOTE = (
     f"The slices of the random models overlap. Weak factors have under {WEAK:.0%} of the variance, "
     f"and strong ones {STRONG:.0%} or more."
@@ -30,9 +32,11 @@ def slices(fits: pd.DataFrame) -> pd.DataFrame:
     A slice that holds all the models of its pool would only repeat the pool, and is left out.
     """
     fits = fits[fits["pooled"] & (fits["case"] == CLEAN)]
-    traits = fits.reindex(columns=[STRENGTH, f"{TRAIT}own_network_sparse", f"{TRAIT}loadings"])
-    share, sparse, loadings = (traits[name] for name in traits)
+    names = ("own_network_sparse", "loadings", "identified")
+    traits = fits.reindex(columns=[STRENGTH, *(TRAIT + name for name in names)])
+    share, sparse, loadings, identified = (traits[name] for name in traits)
     samples = fits["n_over_d"]
+    ample = (fits["factors"] > 0) & (samples >= _AMPLE)
     members = {
         "no factors": fits["factors"] == 0,
         "weak factors": (fits["factors"] > 0) & (share < WEAK),
@@ -43,6 +47,8 @@ def slices(fits: pd.DataFrame) -> pd.DataFrame:
         "1 to 10 samples a variable": (samples >= 1) & (samples < 10),
         "10 or more samples a variable": samples >= 10,
         "dense networks": sparse == 0,
+        "identified factors": ample & (identified == 1),
+        "factors that are not identified": ample & (identified == 0),
     }
     pool = [fits["experiment"], fits["effect"]]
     return pd.concat(

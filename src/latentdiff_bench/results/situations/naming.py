@@ -42,6 +42,7 @@ _CASES = {
     "missing_drop": "incomplete rows dropped",
     "baselines": "subjects' own baselines",
     "t_rows": "very heavy tails",
+    "reordered_rank": "reordered, ranked",
 }
 _OF_TABLES = {"0": "split at random", "1": "planted edges"}
 """By strength."""

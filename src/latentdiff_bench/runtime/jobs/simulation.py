@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from latentdiff_bench.runtime.jobs.dispatch import planned
 from latentdiff_bench.runtime.jobs.trial import Guard, Row
 from latentdiff_bench.runtime.jobs.truth_file import read_truth
 from latentdiff_bench.runtime.streams import stream
+from latentdiff_bench.sampling import reordering
 from latentdiff_bench.sampling.own_model import ModelFile
 from latentdiff_bench.user_code import SetupError
 
@@ -76,13 +77,17 @@ class Simulations:
 
     def _fit(self, at: "_Simulation", index: int, tuning: Row, guard: Guard | None) -> Row:
         """The metrics of the list of edges come from a second fit, if that was tuned apart."""
-        given = (
-            at.sample("replicate", index),
-            at.context("fitting", index, self._settings["record"]),
-            partial(at.score, replicate=index),
-        )
+        sample = at.sample("replicate", index)
+        context = at.context("fitting", index, self._settings["record"])
+
+        def score(estimate: Estimate) -> Row:
+            if self._settings["sampler"]["arguments"].get("case") not in reordering.CASES:
+                return at.score(estimate, index)
+            return at.score(estimate, index, self._again(at, index, tuning, sample, guard))
+
+        given = sample, context, score
         row = trial.fit_and_score(self._method, tuning, *given, guard, not self._forms)
-        self._forms = [form for form in ("rows", "cov") if form in vars(given[0])]
+        self._forms = [form for form in ("rows", "cov") if form in vars(sample)]
         for_list = tuning.get("list_parameters")
         if "seconds" not in row or for_list in (None, tuning["parameters"]):
             return row
@@ -91,6 +96,23 @@ class Simulations:
             row["message"] = f"The fit for its list failed: {second['message']}"
         of_lists = [name for name, metric in (METRICS | self._metrics).items() if metric.of_lists]
         return row | {name: second.get(name) for name in of_lists}
+
+    def _again(
+        self, at: "_Simulation", index: int, tuning: Row, sample: Sample, guard: Guard | None
+    ) -> Estimate | None:
+        """The tests of the reordered study, with the variables put back; None if it fails."""
+        raw, order = reordering.reordered(sample.raw, at.stream("reordering", index))
+        given = (
+            planned(self._settings["sampler"]["module"]).sample_of(raw),
+            at.context("fitting", index),
+        )
+        row = trial.fit_and_score(self._method, tuning, *given, lambda fit: {"fit": fit}, guard)
+        if "fit" not in row:
+            return None
+        back = np.ix_(np.argsort(order), np.argsort(order))
+        tests = {name: getattr(row["fit"], name) for name in ("p_values", "q_values")}
+        moved = {name: values[back] for name, values in tests.items() if values is not None}
+        return replace(row["fit"], **moved)
 
     def memory(self, model: int, index: int, fitted: Row, guard: Guard | None = None) -> Row:
         """The peak memory of a fit that has been made, and whose row is ``fitted``."""
@@ -125,7 +147,7 @@ class _Simulation:
 
     def sample(self, purpose: str, index: int) -> Sample:
         settings, sampler = self.settings, self.settings["sampler"]
-        rng = self._stream(purpose, index)
+        rng = self.stream(purpose, index)
         draw = planned(sampler["module"]).draw
         sample: Sample = draw(self.truth, settings["cell"]["n"], rng, **sampler["arguments"])
         return sample
@@ -134,12 +156,12 @@ class _Simulation:
         settings = self.settings
         return Context(
             **{key: settings[key] for key in ("protocol", "criterion", "grid", "goal", "effect")},
-            rng=self._stream(purpose, index),
+            rng=self.stream(purpose, index),
             truth=self.truth if settings["sees_truth"] else None,
             record=record,
         )
 
-    def _stream(self, purpose: str, index: int) -> np.random.Generator:
+    def stream(self, purpose: str, index: int) -> np.random.Generator:
         return stream(self.settings["seed"], self.settings["cell"], purpose, index)
 
     @cached_property
@@ -159,7 +181,7 @@ class _Simulation:
         listed = estimate.sparse[self._scorer.pairs] != 0
         return int(np.count_nonzero(listed != self._scorer.edges))
 
-    def score(self, estimate: Estimate, replicate: int) -> Row:
+    def score(self, estimate: Estimate, replicate: int, again: Estimate | None = None) -> Row:
         if self.settings["goal"] == "tests" and estimate.p_values is None:
             raise SetupError(
                 f"{self.settings['method']} gave no p_values, which an experiment of kind tests "
@@ -171,11 +193,11 @@ class _Simulation:
         )
         trace = [(iteration, error) for iteration, error in errors if math.isfinite(error)]
         own = {
-            name: metric(estimate, self.truth, self._stream("scoring", replicate))
+            name: metric(estimate, self.truth, self.stream("scoring", replicate))
             for name, metric in self.metrics.items()
         }
         return {
-            **self._scorer.score(estimate, self.settings["goal"] == "ranking"),
+            **self._scorer.score(estimate, self.settings["goal"] == "ranking", again),
             **own,
             "trace": trace,
         }
