@@ -9,6 +9,7 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
+from latentdiff.adaptive.threads import fit_threads
 from latentdiff.agreement import check_covariates, class_positions, fitted_columns
 from latentdiff.core.procedure import Progress
 from latentdiff.data.preparation import prepare_held_out, prepare_samples
@@ -154,7 +155,8 @@ class DifferentialNetwork(Model, BaseEstimator):
         -------
         self
         """
-        samples = prepare_samples(data, labels, groups, covariates, preparation_of(self))
+        with fit_threads(0):  # preparing gains nothing from threads
+            samples = prepare_samples(data, labels, groups, covariates, preparation_of(self))
         return self.fit_samples(samples, progress)
 
     def score(self, data: Any, labels: Any, groups: Any = None, covariates: Any = None) -> float:

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from latentdiff.adaptive.threads import fit_threads
 from latentdiff.core.linalg import Array
 from latentdiff.core.procedure import Progress
 from latentdiff.data.folds import as_seed
@@ -68,9 +69,9 @@ class Model:
         check_choice("effect", self.effect, EFFECTS)
         check_integer("cv", self.cv, low=2, high=MAX_FOLDS)
         seed = as_seed(self.random_state)
-        return self._adopt(
-            fit_model(samples, self.method, self.effect, int(self.cv), seed, progress)
-        )
+        with fit_threads(len(samples.names)):
+            fitted = fit_model(samples, self.method, self.effect, int(self.cv), seed, progress)
+        return self._adopt(fitted)
 
     def discoveries(self, fdr: float = 0.1) -> pd.DataFrame:
         """The pairs that differ between the groups, at a false discovery rate.

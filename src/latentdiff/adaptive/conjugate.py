@@ -13,15 +13,14 @@ def conjugate_gradients(
     right: Array,
     start: tuple[Array, Array],
     forcing: float,
-    negligible: float,
 ) -> tuple[Array, Array, int]:
     """Solve A y = b from a ``start`` of y and A y. Returns y, A y and the steps taken.
 
     ``advance`` turns a residual r into a new array z, the direction that it suggests, and A z.
-    The steps end once ‖r‖² is ``negligible``, or the share ``forcing`` of ‖b‖² or of yᵀb.
+    The steps end once ‖r‖² is the share ``forcing`` of ‖b‖² or of yᵀb.
     """
     solution, residual = start[0], right - start[1]
-    enough, previous, count = max(forcing * np.vdot(right, right), negligible), None, 0
+    enough, previous, count = forcing * np.vdot(right, right), None, 0
     # Left to drift from orthogonality, the residuals amplify rounding errors, and the order or the
     # units of the variables would show. Single precision has no such digits to protect.
     past = np.empty((constants.CONJUGATE_STEPS, right.size)) if right.dtype == float else None

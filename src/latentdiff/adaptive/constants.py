@@ -12,8 +12,6 @@ RAISING_WIDTH = 1 / 3
 """Where √(d/n) is larger, an eigenvalue below the bulk shows collinearity and is no factor."""
 LEAST_EIGENVALUE = 0.01
 """A factor raises the precision at most a hundredfold, so that collinearity cannot run away."""
-RAMP = 4.0
-"""The optimal shrinkers rise from the noise edge with infinite slope; this caps the slope."""
 HUB_TAIL = 1.5
 """A variable is a hub if a factor with normal loadings would give it such a leverage with
 probability below d to the power −1.5, so that about none of the d variables is one by chance."""
@@ -47,8 +45,6 @@ FIRST_DIAGONAL_SHARE = 0.8
 """And it leaves the diagonal nearly free, since a wrong diagonal would pass for factors."""
 PSEUDO_COUNT = 0.2
 """Entries credited to each component, so that none is closed for good."""
-PSEUDO_SHARE = 5e-4
-"""The most that this credit may be of all pairs. With few variables it would outweigh them."""
 SPARSITY = 0.9
 """Each EM step multiplies the weight of "the groups differ" by this. Clear edges hardly notice.
 A haze of faint differences, as a weak factor leaves, must explain the scores a ninth better than
@@ -71,8 +67,6 @@ FORCING = 1e-3
 LEARNING_FORCING = 1e-2
 """The same while the prior is learnt, which moves the target by more each round. Steps as rough
 under the first prior would leave factors that take long to undo."""
-NEGLIGIBLE = 1e-4
-"""They also stop at this share of the squared statistical error: a ninth of ``TOLERANCE``²."""
 CONJUGATE_STEPS = 300
 """Most models need under ten, and collinear ones up to about a hundred. Cutting those short costs
 more rounds than it saves steps."""
@@ -107,20 +101,13 @@ small, and double precision keeps the answer free of the variables' order to ten
 
 FACTOR_ANALYSIS_STEPS = 5
 """Each may double a diagonal entry, so five let factors hold 97% of a variable's variance."""
-OPENING_ROUNDS = 2
-"""Under the first prior, they let the clearest edges in before anything is learnt from scores."""
-SHARED_ROUNDS = 4
-"""Enough for the prior to find how dense the shared network is."""
-TRADING_ROUNDS = 3
-"""Rounds in which hubs pass from the factors to S. Each round can uncover the next hub."""
+STAGE_ROUNDS = 3
+"""Rounds of each stage that starts a path, and the fewest of learning. A change of stage takes
+that long to show in S."""
 ANNEALING_ROUNDS = 30
 """After this many, the pretended sample size doubles whether or not the last step was whole."""
 LEARNING_ROUNDS = 9
 """After these the prior is left as it is; it moves little by then."""
-FEWEST_LEARNING_ROUNDS = 3
-"""The prior's first moves hardly show in S, so no path is judged before these."""
-QUIET = 0.02
-"""Learning ends early once a step is this small beside the statistical error of the estimate."""
 AMPLE = 30
 """Samples a variable from which the best path is always split afresh. With fewer, the noise lets a
 path leave a wrong split by itself."""
@@ -154,8 +141,6 @@ share can be three times the expected one, and it should stay under a half."""
 
 DECISIVE = 4.0
 """Standard errors at which one fold settles a choice. Twice ``CLEAR``, as it is tried each fold."""
-DECISIVE_DRAFT = 6.0
-"""The same for a draft of the first fold's fit. The margin is for what finishing may change."""
 EMPTY_FOLDS = 2
 """If the first two folds' estimates are exactly zero, the other folds are not fitted."""
 NOISE_RIDGE = 10.0

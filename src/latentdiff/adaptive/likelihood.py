@@ -141,12 +141,9 @@ def _shrink(spikes: Array, width: float, soft: bool) -> tuple[Array, Array]:
     middle = (seen + 1 - ratio) / 2
     true = middle + np.sign(seen - 1) * np.sqrt(np.maximum(middle**2 - seen, 0))
     cosine = np.clip((1 - ratio / (true - 1) ** 2) / (1 + ratio / (true - 1)), 0, 1 - 1e-15)
-    to_edge = np.where(above, 1 + width, 1 - width) ** 2 / seen
     if soft:
-        return to_edge, cosine
-    shrunk = np.where(above, 1 / (1 + (true - 1) * cosine), 1 + (1 / true - 1) * cosine)
-    cap = to_edge**constants.RAMP
-    return np.where(above, np.maximum(shrunk, cap), np.minimum(shrunk, cap)), cosine
+        return np.where(above, 1 + width, 1 - width) ** 2 / seen, cosine
+    return np.where(above, 1 / (1 + (true - 1) * cosine), 1 + (1 / true - 1) * cosine), cosine
 
 
 def _less(matrix: Array, vectors: Array, weights: Array) -> Array:

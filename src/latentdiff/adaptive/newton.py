@@ -126,9 +126,7 @@ class Expansion:
         total, ratio = self.precision.sum(axis=0), self.precision[::-1] / self.precision
         return alone / self.precision + (common + apart * ratio) / total, (common - apart) / total
 
-    def step(
-        self, kept: Array, forcing: float, negligible: float = 0.0, exact: int = 0
-    ) -> tuple[Array, float, int]:
+    def step(self, kept: Array, forcing: float, exact: int = 0) -> tuple[Array, float, int]:
         """Minimise the expansion plus the ridge under which each lone score keeps ``kept``.
 
         That ridge is V⁻¹ − a, with V the 2 × 2 posterior variance of an entry in the two groups.
@@ -170,7 +168,7 @@ class Expansion:
 
         y = block.solve(right) if block else np.zeros_like(right)
         image = stiffness * y + inward(self.hessian(outward(y))) if block else y
-        y, image, count = conjugate_gradients(advance, right, (y, image), forcing, negligible)
+        y, image, count = conjugate_gradients(advance, right, (y, image), forcing)
         move = outward(y)
         size = np.vdot(start + 2 * move, curved) + np.vdot(y, image - stiffness * y)
         return start + move, float(size), count

@@ -87,8 +87,7 @@ class Path:
 
             noise = self.posterior.freedom + self.triangle.d
             forcing = constants.LEARNING_FORCING if learn else constants.FORCING
-            negligible = constants.NEGLIGIBLE * noise
-            step, size = self.step(expansion, self.kept, forcing, negligible)
+            step, size = self.step(expansion, self.kept, forcing)
             self.whole_step = self.move(step if self._calm == 1 else step / 2)
             self.stride = np.sqrt(abs(size) / noise) if stage.steady and self.whole_step else np.inf
             self.rounds += 1
@@ -116,13 +115,11 @@ class Path:
         expansion = Expansion(self.triangle, profiles, self.sizes * stage.share, self._cavity)
         return expansion, sum(p.length for p in profiles)
 
-    def step(
-        self, expansion: Expansion, kept: Array, forcing: float, negligible: float = 0.0
-    ) -> tuple[Array, float]:
+    def step(self, expansion: Expansion, kept: Array, forcing: float) -> tuple[Array, float]:
         """A Newton step s and sᵀHs. After a slow one, more unknowns are solved for exactly."""
         share, slow = constants.EXACT_SHARES[self._difficulty]
         exact = min(round(share * self.triangle.d), constants.MOST_EXACT)
-        step, size, count = expansion.step(kept, forcing, negligible, exact)
+        step, size, count = expansion.step(kept, forcing, exact)
         self._difficulty += count > slow
         return step, size
 

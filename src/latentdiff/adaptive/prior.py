@@ -20,8 +20,9 @@ from latentdiff.core.linalg import Array
 DIFFERING = np.array([True, True, False, True])
 """The axes along which the groups differ: all but their common value."""
 
-_BLOCK = 8192
-"""Entries handled at once, so that their table of components stays in the processor's cache."""
+_BLOCK = 32768
+"""Entries handled at once, so that their table of components stays in the processor's cache. With
+fewer, two threads mostly wait for each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,11 @@ class Prior:
         self._pairs = _Mixture(
             np.array(pairs, dtype=triangle.working_type),
             share=min(0.5, constants.FIRST_DEGREE / d),
-            pseudo_count=min(constants.PSEUDO_COUNT, constants.PSEUDO_SHARE * d**2 / 2),
             sparse=True,
         )
         self._diagonal = _Mixture(
             np.array([(0, 0, constants.FLAT, k) for k in (0, *spreads)]),
             share=constants.FIRST_DIAGONAL_SHARE,
-            pseudo_count=constants.PSEUDO_COUNT,
             sparse=False,
         )
         self._odds = np.ones(triangle.pairs.stop)
@@ -92,11 +91,10 @@ class _Mixture:
     ``share`` of the weight outside the null. If ``sparse``, it leans against differences.
     """
 
-    def __init__(self, components: Array, share: float, pseudo_count: float, sparse: bool) -> None:
+    def __init__(self, components: Array, share: float, sparse: bool) -> None:
         self._kept = components / (1 + components)
         self._log_volume = np.log1p(components).sum(axis=1, keepdims=True) / 2
         self._differs = np.asarray(components[:, DIFFERING].any(axis=1))
-        self._pseudo_count = pseudo_count
         self._sparse = sparse
         self._weights = np.full(len(components), share / (len(components) - 1))
         self._weights[0] = 1 - share
@@ -140,7 +138,7 @@ class _Mixture:
     def _learn(self, tables: list[Array], allowed: NDArray[np.bool_]) -> None:
         """One EM step: each weight becomes its component's expected share of the entries."""
         weights = self._weights[allowed].astype(self._kept.dtype)
-        counts = np.full(len(allowed), self._pseudo_count)
+        counts = np.full(len(allowed), constants.PSEUDO_COUNT)
         sums = each(lambda ratios: ratios @ (1 / (weights @ ratios)), tables)
         counts[allowed] += weights * np.sum(sums, axis=0, dtype=float)
         if self._sparse:

@@ -18,7 +18,7 @@ from latentdiff.adaptive.prior import DIFFERING
 from latentdiff.adaptive.result import AdaptiveEstimate
 from latentdiff.adaptive.settings import AdaptiveSettings
 from latentdiff.adaptive.split import resplit
-from latentdiff.adaptive.threads import each, two_threads
+from latentdiff.adaptive.threads import each, fit_threads
 from latentdiff.adaptive.triangle import Triangle
 from latentdiff.core.covariances import Covariances
 from latentdiff.core.linalg import Array
@@ -30,9 +30,9 @@ def factors_first(groups: list[GroupLikelihood], triangle: Triangle) -> Path:
     No difference between the groups' factors can enter S before the factors have been fitted.
     """
     path = Path(groups, triangle, each(GroupLikelihood.uniquenesses, groups))
-    path.run(Stage(opening=True, tied=True), constants.OPENING_ROUNDS)
-    path.run(Stage(tied=True), constants.SHARED_ROUNDS)
-    path.run(Stage(hubs=True), constants.TRADING_ROUNDS)
+    path.run(Stage(opening=True, tied=True), constants.STAGE_ROUNDS)
+    path.run(Stage(tied=True), constants.STAGE_ROUNDS)
+    path.run(Stage(hubs=True), constants.STAGE_ROUNDS)
     return path
 
 
@@ -47,7 +47,7 @@ def edges_first(groups: list[GroupLikelihood], triangle: Triangle) -> Path:
         path.run(Stage(opening=True, hubs=True, soft=True, share=share))
         if path.whole_step or path.rounds > constants.ANNEALING_ROUNDS:
             share *= 2
-    path.run(Stage(opening=True, hubs=True, soft=True), constants.TRADING_ROUNDS)
+    path.run(Stage(opening=True, hubs=True, soft=True), constants.STAGE_ROUNDS)
     return path
 
 
@@ -61,7 +61,7 @@ def solve_adaptive(cov: Covariances, settings: AdaptiveSettings) -> AdaptiveEsti
     """Search for the split with the shortest description, and finish it."""
     if settings.zero:
         return AdaptiveEstimate(np.zeros((cov.d, cov.d)), np.zeros((cov.d, cov.d)))
-    with two_threads(cov.d):
+    with fit_threads(cov.d):
         groups, scale = _standard_groups(cov, settings.noise)
         best, rivals = _search(groups, Triangle(cov.d))
         _settle(best)
@@ -71,17 +71,16 @@ def solve_adaptive(cov: Covariances, settings: AdaptiveSettings) -> AdaptiveEsti
 def solve_fold(
     cov: Covariances, settings: AdaptiveSettings, suffices: Callable[[Array], bool] | None = None
 ) -> Array:
-    """S + R from one path, which is enough where the split does not matter.
+    """S + R from a few rounds of one path, which are enough to tell whether the groups differ.
 
     The path's start gives a draft, which is returned unfinished if it ``suffices``.
     """
-    with two_threads(cov.d):
+    with fit_threads(cov.d):
         groups, scale = _standard_groups(cov, settings.noise)
         path = factors_first(groups, Triangle(cov.d))
         if suffices and suffices(draft := _draft(path).rescaled(scale).delta):
             return draft
-        _learn(path, np.inf)
-        _settle(path)
+        path.run(Stage(), constants.STAGE_ROUNDS)
         return _finish(path, []).rescaled(scale).delta
 
 
@@ -120,9 +119,9 @@ def _learn(path: Path, best: float) -> Path:
     while done < constants.LEARNING_ROUNDS:
         path.run(Stage())
         done += 1 if path.whole_step else 0.5
-        if done >= constants.FEWEST_LEARNING_ROUNDS:
+        if done >= constants.STAGE_ROUNDS:
             hope = path.length - path.pace * max(constants.LEARNING_ROUNDS - done, 1)
-            if path.stride < constants.QUIET or hope > best + constants.CLOSE_LENGTHS:
+            if path.settled or hope > best + constants.CLOSE_LENGTHS:
                 break
     return path
 

@@ -1,14 +1,16 @@
-"""Work on two threads where the problem is large and the caller allows them.
+"""Use threads only where they pay, and only as far as the caller allows them.
 
-Much of a round is arithmetic on whole arrays, which NumPy does on one thread. So the two groups,
-or two halves of the pairs, each take a thread, and share out those of the linear algebra library.
-The results do not depend on it.
+Much of a round is arithmetic on whole arrays, which NumPy does on one thread. So in a large problem
+the two groups, or two halves of the pairs, each take a thread. The linear algebra library's own
+threads wait for one another by spinning, which costs more than it gains on small matrices or a busy
+machine. Each half gets one of those for every ``LARGE_D`` variables. No result depends on this.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -21,15 +23,15 @@ _POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
 @contextmanager
-def two_threads(d: int) -> Iterator[None]:
-    """Within this, ``each`` uses two threads, unless the library is limited to one."""
-    if d < constants.LARGE_D:
+def fit_threads(d: int) -> Iterator[None]:
+    """Set the threads for a fit of d variables. Within another such block, it changes nothing."""
+    allowed = min((library["num_threads"] for library in _blas().info()), default=1)
+    if allowed == 1 or _POOL.get():
         yield
         return
-    blas = ThreadpoolController().select(user_api="blas")
-    allowed = min((library["num_threads"] for library in blas.info()), default=1)
-    with ThreadPoolExecutor(2) as pool, blas.limit(limits=max(1, allowed // 2)):
-        token = _POOL.set(pool if allowed > 1 else None)
+    limit = max(1, min(allowed // 2, d // constants.LARGE_D))
+    with ThreadPoolExecutor(2) as pool, _blas().limit(limits=limit):
+        token = _POOL.set(pool if d >= constants.LARGE_D else None)
         try:
             yield
         finally:
@@ -39,3 +41,10 @@ def two_threads(d: int) -> Iterator[None]:
 def each(function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
     pool = _POOL.get()
     return list((pool.map if pool else map)(function, *arguments))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  It has a copy of the library, found only once it is loaded.
+
+    return ThreadpoolController().select(user_api="blas")

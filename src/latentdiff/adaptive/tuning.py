@@ -14,6 +14,7 @@ from latentdiff.adaptive.noise import Split, excess_noise, linear_variance
 from latentdiff.adaptive.result import AdaptiveEstimate
 from latentdiff.adaptive.settings import AdaptiveSettings
 from latentdiff.adaptive.solver import solve_adaptive, solve_fold
+from latentdiff.adaptive.threads import each
 from latentdiff.core.covariances import Covariances
 from latentdiff.core.linalg import Array
 from latentdiff.core.loss import quadratic_loss
@@ -106,23 +107,24 @@ class _Trial:
         def suffices(draft: Array) -> bool:
             alone = _Trial(self.settings)
             alone.record(draft, split)
-            return alone.beats_zero(constants.DECISIVE_DRAFT)
+            return alone.beats_zero(constants.DECISIVE)
 
         self.record(solve_fold(split[0], self.settings, None if self.losses else suffices), split)
 
     def record(self, delta: Array, split: Split) -> None:
         train, held = split
 
-        def variance(slope_x: Array, slope_y: Array) -> float:
-            of_x = linear_variance(slope_x, train.x, held.n_x, self.settings.noise)
-            return of_x + linear_variance(slope_y, train.y, held.n_y, self.settings.noise)
+        def variances(own: Array, other: Array, n: float, sign: int) -> list[float]:
+            """What one group's held-out samples add to the loss's and to the agreement's."""
+            slopes = delta @ other @ delta / 2 + sign * delta, delta
+            return [linear_variance(slope, own, n, self.settings.noise) for slope in slopes]
 
+        groups = train.x, train.y
+        x, y = each(variances, groups, groups[::-1], (held.n_x, held.n_y), (1, -1))
         self.losses.append(quadratic_loss(delta, held))
         self.agreements.append(float(np.vdot(delta, held.difference)))
-        self.loss_variance += variance(
-            delta @ train.y @ delta / 2 + delta, delta @ train.x @ delta / 2 - delta
-        )
-        self.agreement_variance += variance(delta, delta)
+        self.loss_variance += x[0] + y[0]
+        self.agreement_variance += x[1] + y[1]
 
     def beats_zero(self, standard_errors: float) -> bool:
         """Outliers add to the loss's variance, and show in the spread between the folds."""

@@ -37,8 +37,6 @@ LEVEL = 0.02
 to 15% among collinear variables, where an edge can be taken for its neighbour."""
 NEAR_AN_EDGE = 2.0
 """The z-score that the diagonal entry of a variable with an edge needs, as the two go together."""
-LEAST_NOISE = 0.64
-"""A measured variance counts as at least this share of the normal one, as it may be low by luck."""
 CANDIDATES = 1000
 """Entries that may enter in one round. Each step scores them all."""
 CHECKED = 30

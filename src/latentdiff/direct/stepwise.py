@@ -82,18 +82,17 @@ class Regression:
         return coefficients, variances
 
     def z_of_chosen(self, influence: Array) -> Array:
-        normal = self.linear.unit * np.diag(self._inverse)
-        return self._z(self.coefficients, normal, self._inverse @ influence, self.chosen)
+        return self._z(self.coefficients, self._inverse @ influence, self.chosen)
 
     def z_of_added(self, others: Indices, influence: Array) -> Array:
         coefficients, normal = self.added(others)
         slopes = self.linear.gram(self._at(others), self._own) @ self._inverse
         own = self.linear.influence(self._at(others)) - slopes @ influence
-        return self._z(coefficients, normal, own * normal[:, None] / self.linear.unit, others)
+        return self._z(coefficients, own * normal[:, None] / self.linear.unit, others)
 
-    def _z(self, coefficients: Array, normal: Array, influence: Array, which: Indices) -> Array:
+    def _z(self, coefficients: Array, influence: Array, which: Indices) -> Array:
         (i, j), inflation = self._at(which), self.linear.profile.inflation
-        variances = np.maximum(np.square(influence).sum(axis=1), constants.LEAST_NOISE * normal)
+        variances = np.square(influence).sum(axis=1)
         return np.abs(coefficients) / np.sqrt(variances * inflation[i] * inflation[j])
 
     def _at(self, which: Indices) -> Entries:

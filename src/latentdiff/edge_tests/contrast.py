@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from latentdiff.adaptive.result import Network
+from latentdiff.adaptive.threads import each
 from latentdiff.core.covariances import Covariances
 from latentdiff.core.linalg import Array, symmetrize
 from latentdiff.data.dependence import effective_sizes
@@ -111,7 +112,7 @@ def contrast(
     inputs = list(zip(networks, (cov.x, cov.y), sizes, groups or (None, None), strict=True))
 
     def given(latent: Array | None) -> Contrast:
-        x, y = (_side(*each, lean, partial, latent) for each in inputs)
+        x, y = each(lambda group: _side(*group, lean, partial, latent), inputs)
         return _compare(x, y, cov, partial)
 
     if not any(network.factors.size for network in networks):
@@ -230,8 +231,7 @@ def _noise(x: _Side, y: _Side, cov: Covariances) -> tuple[Array, tuple[float, fl
     first, second = x.influence, y.influence
     if first is None or second is None:
         return x.normal + y.normal, (1.0, 1.0), 0.0, min(cov.n_x + cov.n_y - 2, _MOST_DOF)
-    ratio_x, level_x = _ratios(x, first)
-    ratio_y, level_y = _ratios(y, second)
+    (ratio_x, level_x), (ratio_y, level_y) = each(_ratios, (x, y), (first, second))
     # A sample that lacks the rare wild rows cannot show their noise, but the other group may.
     measured = np.maximum(ratio_x, ratio_y / plausible(second.unsteadiness)) * level_x * x.normal
     measured += np.maximum(ratio_y, ratio_x / plausible(first.unsteadiness)) * level_y * y.normal

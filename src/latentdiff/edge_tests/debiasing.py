@@ -25,8 +25,6 @@ from latentdiff.core.linalg import Array
 
 _LEANING = 10.0
 """a is at least 1/(1 + 10 d/n). Leaning adds a² d/n to the variance, which is then under 2.5%."""
-_DENSE = 1 / 3
-"""With this share of its entries above the noise, a fit is no steadier than the inverse of Σ̂."""
 _MOST_LEVERAGE = 0.25
 """A cap on a d/n, beyond which the corrections for inverting Σ̂ are too rough."""
 CLEAR = 3.0
@@ -55,9 +53,8 @@ def leaning(
 ) -> float:
     """a. Both groups use the same, so that a bias which they share cancels.
 
-    Leaning on Σ̂ costs variance and removes the square of the fit's error. That error is large
-    where many entries stand above the noise, since many more then lie hidden in it. It also shows
-    directly, as an excess of the debiased diagonal over the fitted one.
+    Leaning on Σ̂ costs variance and removes the square of the fit's error. That error shows as
+    an excess of the debiased diagonal over the fitted one.
     """
     d, n = len(covariances[0]), min(sizes)
     gamma = (d + 1) / n
@@ -66,11 +63,9 @@ def leaning(
         return min(least, 0.5)
     need = 0.0
     for network, covariance, size in zip(networks, covariances, sizes, strict=True):
-        root = np.sqrt(np.diag(network.sparse))
-        clear = np.count_nonzero(np.abs(network.sparse) > np.outer(root, root / np.sqrt(n))) - d
         whole = without_factors(network)
         excess = np.diag(debias(whole, covariance, size, most).sparse) / np.diag(whole.sparse) - 1
-        need = max(need, clear / d**2 / _DENSE, float(excess.mean()) / gamma)
+        need = max(need, float(excess.mean()) / gamma)
     return max(least, min(need, most))
 
 
@@ -106,10 +101,6 @@ def debias(network: Network, covariance: Array, n: float, share: float) -> Debia
         seen = _seen(np.eye(d) - dual @ loadings.T)
     step += metric
     step /= share * seen
-    if k:
-        own = np.maximum(np.diag(metric), _ROUNDING * np.diag(network.sparse))
-        noise = np.sqrt(np.outer(own, own) / n) / seen
-        step = _without_spread(step, noise, seen, dual, loadings)
     step += network.sparse
     # The one-step estimate of a diagonal entry is not bound to be positive.
     np.fill_diagonal(step, np.maximum(np.diag(step), np.diag(network.sparse) / 4))
@@ -121,21 +112,6 @@ def debias(network: Network, covariance: Array, n: float, share: float) -> Debia
 def departure(scores: Array) -> float:
     """How far z-scores are from noise. A clear one counts the same however large it is."""
     return float(np.minimum(np.square(scores), CLEAR**2).sum())
-
-
-def _without_spread(
-    step: Array, noise: Array, seen: Array | float, dual: Array, loadings: Array
-) -> Array:
-    """An error E of the fit shows as Π E Πᵀ/κ, in other entries too. Undo that for clear errors.
-
-    This is one Jacobi step, which overshoots where κ is small. It is kept only if it helps.
-    """
-    clear = np.where((np.abs(step) > CLEAR * noise) & (seen > 0.5), step, 0.0)
-    mended = step + clear
-    clear -= dual @ (loadings.T @ clear)
-    clear -= (clear @ loadings) @ dual.T
-    mended -= clear / seen
-    return mended if departure(mended / noise) < departure(step / noise) else step
 
 
 def _is_singular(covariance: Array) -> bool:

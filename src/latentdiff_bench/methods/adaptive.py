@@ -9,12 +9,12 @@ from latentdiff.adaptive import AdaptiveSettings, solve_adaptive, tune_adaptive
 from latentdiff.core.covariances import Covariances
 from latentdiff.core.estimate import Estimate
 from latentdiff.data.samples import UnitRows
-from latentdiff.data.wild import tame
 from latentdiff.direct.fit import direct_if_better
 from latentdiff.errors import InputError, NotApplicableError
 from latentdiff_bench.clock import LOADING
 from latentdiff_bench.contract import Choice, Context, Parameters, RawData, Sample
 from latentdiff_bench.methods.entry import Cost, MethodEntry
+from latentdiff_bench.sampling.prepared import downweighted
 
 ENTRY = MethodEntry(
     label="Adaptive",
@@ -57,15 +57,13 @@ def _tamed(sample: Sample) -> tuple[Covariances, UnitRows | None]:
     try:
         if max(cov.n_x, cov.n_y) * cov.d > _MOST_VALUES:
             return cov, None
-        rows = UnitRows.independent(*(each * scale for each in sample.rows))
+        x, y = sample.rows
     except NotApplicableError:
         return cov, None
-    if rows.sizes != (cov.n_x, cov.n_y):
+    if (len(x), len(y)) != (cov.n_x, cov.n_y):
         return cov, None
-    if tamed := tame(*rows.rows):
-        x, y = (each.rows for each in tamed)
-        return Covariances.from_samples(x / scale, y / scale), UnitRows.independent(x, y)
-    return cov, rows
+    weighted = downweighted(sample)
+    return weighted.cov, UnitRows.independent(*(each * scale for each in weighted.rows))
 
 
 def _as_users_get_it(raw: RawData, effect: str) -> Estimate:
