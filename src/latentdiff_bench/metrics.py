@@ -55,7 +55,7 @@ class Scorer:
         self.target = (truth.sparse if target is None else target)[self.pairs]
         self.changed: Mask = self.edges if target is None else np.abs(self.target) > _ROUNDING
         rows = np.abs(unit_free if target is None else target) > _ROUNDING
-        self.changed_variables: Mask = rows.any(axis=1)
+        self.changed_variables: Mask = np.asarray(rows.any(axis=1))
 
     def total_error(self, delta: Array) -> float:
         """‖Δ̂ − Δ‖_F / √‖R‖₂, with divisor 1 where R = 0."""
@@ -68,7 +68,7 @@ class Scorer:
 
         A fit that is ``ranked`` also gets the kind of its ``ranking``, and its ``curves``.
         """
-        fit = ScoredFit(self, estimate, ranked, again and ScoredFit(self, again))
+        fit = ScoredFit(self, estimate, ranked, ScoredFit(self, again) if again else None)
         tested = estimate.p_values is not None
         row: dict[str, Any] = {
             name: entry.compute(fit)

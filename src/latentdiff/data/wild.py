@@ -25,8 +25,10 @@ GAP = 3.0
 three degrees of freedom leave such a gap in only one sample of 27."""
 MOST_ROWS, MOST_VALUES = 0.1, 0.02
 """Rows, or values of one variable, that are more common than this are part of the distribution."""
+HEAVY = 1.25
+"""Tails count from here: they add a quarter to the variance of each covariance."""
 CAPPED = 1.1
-"""Tails may add a tenth to the variance of each covariance. The cap is the highest that does so."""
+"""The cap is the highest that leaves them adding no more than a tenth."""
 MOST_BIAS = 0.2
 """In standard errors, the most by which the cap may clearly move a typical entry. Allowing none
 would deny stock returns the cap, and with it nine tenths of the fit's gain in held-out loss."""
@@ -184,7 +186,7 @@ def _capped(
     among, split = np.concatenate(kept), [len(kept[0])]
     freedom = float(np.average([v.freedom for v in views], weights=list(map(len, kept))))
     chance = CLEAR * np.sqrt(8 / (freedom * (freedom + 2) * among.sum()))
-    if kurtosis(_relative(views)[among], freedom) < CAPPED + chance:
+    if kurtosis(_relative(views)[among], freedom) < HEAVY + chance:
         return None
     for _ in range(ROUNDS):
         q = _relative(views)

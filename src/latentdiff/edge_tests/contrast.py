@@ -109,10 +109,13 @@ def contrast(
     """
     sizes = (cov.n_x, cov.n_y) if groups is None else _residual_sizes(networks, groups)
     lean = share or leaning(networks, (cov.x, cov.y), sizes)
-    inputs = list(zip(networks, (cov.x, cov.y), sizes, groups or (None, None), strict=True))
+    covariances, rows = (cov.x, cov.y), groups or (None, None)
 
     def given(latent: Array | None) -> Contrast:
-        x, y = each(lambda group: _side(*group, lean, partial, latent), inputs)
+        def side(g: int) -> _Side:
+            return _side(networks[g], covariances[g], sizes[g], rows[g], lean, partial, latent)
+
+        x, y = each(side, range(2))
         return _compare(x, y, cov, partial)
 
     if not any(network.factors.size for network in networks):

@@ -101,6 +101,10 @@ def debias(network: Network, covariance: Array, n: float, share: float) -> Debia
         seen = _seen(np.eye(d) - dual @ loadings.T)
     step += metric
     step /= share * seen
+    if k:
+        own = np.maximum(np.diag(metric), _ROUNDING * np.diag(network.sparse))
+        noise = np.sqrt(np.outer(own, own) / n) / seen
+        step = _without_spread(step, noise, seen, dual, loadings)
     step += network.sparse
     # The one-step estimate of a diagonal entry is not bound to be positive.
     np.fill_diagonal(step, np.maximum(np.diag(step), np.diag(network.sparse) / 4))
@@ -112,6 +116,21 @@ def debias(network: Network, covariance: Array, n: float, share: float) -> Debia
 def departure(scores: Array) -> float:
     """How far z-scores are from noise. A clear one counts the same however large it is."""
     return float(np.minimum(np.square(scores), CLEAR**2).sum())
+
+
+def _without_spread(
+    step: Array, noise: Array, seen: Array | float, dual: Array, loadings: Array
+) -> Array:
+    """An error E of the fit shows as Π E Πᵀ/κ, in other entries too. Undo that for clear errors.
+
+    This is one Jacobi step, which overshoots where κ is small. It is kept only if it helps.
+    """
+    clear = np.where((np.abs(step) > CLEAR * noise) & (seen > 0.5), step, 0.0)
+    mended = step + clear
+    clear -= dual @ (loadings.T @ clear)
+    clear -= (clear @ loadings) @ dual.T
+    mended -= clear / seen
+    return mended if departure(mended / noise) < departure(step / noise) else step
 
 
 def _is_singular(covariance: Array) -> bool:

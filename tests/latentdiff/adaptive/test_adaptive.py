@@ -12,6 +12,7 @@ from latentdiff.adaptive.likelihood import GroupLikelihood
 from latentdiff.adaptive.newton import Expansion, cavity_share, hessian_spectrum
 from latentdiff.adaptive.noise import excess_noise, linear_variance
 from latentdiff.adaptive.prior import Prior
+from latentdiff.adaptive.solver import solve_fold
 from latentdiff.adaptive.spectrum import Spectrum
 from latentdiff.adaptive.split import resplit
 from latentdiff.adaptive.triangle import Triangle
@@ -232,7 +233,9 @@ def test_validation_stops_at_the_first_fold_that_is_decisive():
 def test_a_draft_ends_only_a_clear_fold_and_leaves_the_choice_alone(monkeypatch, n, drafted):
     splits = [draw(ld.make_truth("strong", 20, 1, 1), n, seed) for seed in range(3)]
     quick = tune_adaptive(splits)
-    monkeypatch.setattr(constants, "DECISIVE_DRAFT", 1e9)
+    monkeypatch.setattr(
+        "latentdiff.adaptive.tuning.solve_fold", lambda cov, settings, _: solve_fold(cov, settings)
+    )
     full = tune_adaptive(splits)
     assert quick.chosen == full.chosen
     assert (quick.losses[1, 0] != full.losses[1, 0]) == drafted

@@ -121,8 +121,8 @@ def test_a_version_2_file_opens():
 
 
 def test_a_newer_file_is_refused(tmp_path):
-    header = json.dumps({"format": "latentdiff-model", "format_version": 4})
-    with pytest.raises(InputError, match=r"model format 4.*Upgrade"):
+    header = json.dumps({"format": "latentdiff-model", "format_version": 5})
+    with pytest.raises(InputError, match=r"model format 5.*Upgrade"):
         DifferentialNetwork.load(rewritten(tmp_path, "model.json", lambda _: header))
 
 
