@@ -28,8 +28,6 @@ CLUSTER_MEMBER = 0.21
 """A member has about a fifth of the largest weight or more; no simple fraction, to avoid ties."""
 COPY_OVERLAP = 1 / 3
 """Factors of the two groups count as copies in full from this squared cosine up."""
-RANK_MARGIN = 1 / 3
-"""Standard errors, times √rank, by which an eigenvalue of R must clear the noise edge."""
 
 # The prior
 
@@ -54,9 +52,6 @@ MOST_ODDS = 1 / 3
 edge without any evidence of its own."""
 LEAST_SHAPE = 0.5
 """Edges credited to every variable in the odds by degree, so that a first edge stays possible."""
-MANY_PAIRS = 2000
-"""With more, the components' exponentials are taken in single precision, which is much
-quicker. Their sums stay in double precision, so the variables' order hardly shows."""
 EM_STEPS = 5
 """For each round. More would fit the prior to scores that are still moving."""
 
@@ -105,7 +100,8 @@ STAGE_ROUNDS = 3
 """Rounds of each stage that starts a path, and the fewest of learning. A change of stage takes
 that long to show in S."""
 ANNEALING_ROUNDS = 30
-"""After this many, the pretended sample size doubles whether or not the last step was whole."""
+"""After this many, the pretended sample size doubles whether or not the last step was whole. Where
+one variable is a sum of others, S would otherwise run away."""
 LEARNING_ROUNDS = 9
 """After these the prior is left as it is; it moves little by then."""
 AMPLE = 30

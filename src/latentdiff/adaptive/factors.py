@@ -63,7 +63,7 @@ def low_rank_difference(x: Network, y: Network, sizes: Array) -> Array:
     """R = L_Y − L_X, less what two noisy copies of the same factors would leave.
 
     In the metric of the mean precision, such copies differ by about c = √(d/n_X + d/n_Y). Each
-    eigenvalue θ becomes θ − c²/θ, or zero if it is not clear of c.
+    eigenvalue θ becomes θ − c²/θ, or zero if it is below c.
     """
     d, counts = len(x.sparse), [group.factors.shape[1] for group in (x, y)]
     if not any(counts):
@@ -77,8 +77,7 @@ def low_rank_difference(x: Network, y: Network, sizes: Array) -> Array:
     values, vectors = np.linalg.eigh((coordinates * signs) @ coordinates.T)
     # Factors that point different ways are no copies, and their own shrinkage is enough.
     noise = variance * d * min(1, _overlap(*np.hsplit(white, counts[:1])) / constants.COPY_OVERLAP)
-    margin = np.sqrt(variance * max(counts)) * constants.RANK_MARGIN
-    kept = np.abs(values) > np.sqrt(noise) + margin
+    kept = np.abs(values) > np.sqrt(noise)
     return from_spectrum(values[kept] - noise / values[kept], root @ (basis @ vectors[:, kept]))
 
 

@@ -103,7 +103,6 @@ class _Mixture:
         """One for each block of entries. ``odds`` multiplies an entry's odds of differing."""
         dtype, allowed = self._kept.dtype, ~(self._differs & tied)
         kept, differs = self._kept[allowed], self._differs[allowed]
-        exp_type = np.float32 if len(odds) > constants.MANY_PAIRS else dtype
 
         def tabulate(start: int) -> tuple[Array, Array, Array, Array]:
             squares = scores[:, start : start + _BLOCK].astype(dtype) ** 2
@@ -113,7 +112,7 @@ class _Mixture:
             top = ratios.max(axis=0)
             ratios -= top
             np.maximum(ratios, -50, out=ratios)  # no denormal numbers
-            np.exp(ratios, out=ratios, dtype=exp_type)
+            np.exp(ratios, out=ratios)
             np.multiply(ratios, own_odds, out=ratios, where=differs[:, None])
             return ratios, top, squares, own_odds
 

@@ -242,13 +242,6 @@ def test_a_draft_ends_only_a_clear_fold_and_leaves_the_choice_alone(monkeypatch,
     np.testing.assert_allclose(quick.losses, full.losses, rtol=0.05)
 
 
-def test_exponentials_in_single_precision_leave_the_answer_alone(monkeypatch):
-    cov, _ = draw(ld.make_truth("strong", 40, 2, 1), 500)
-    plain = solve_adaptive(cov, AdaptiveSettings())
-    monkeypatch.setattr(constants, "MANY_PAIRS", 100)
-    assert 0 < relative_error(solve_adaptive(cov, AdaptiveSettings()).delta, plain.delta) < 1e-7
-
-
 def test_single_precision_and_threads_leave_the_answer_alone(monkeypatch):
     cov, _ = draw(ld.make_truth("strong", 40, 2, 1), 500)
     plain = solve_adaptive(cov, AdaptiveSettings())
