@@ -21,7 +21,11 @@ def is_hazy(chance: Array) -> bool:
 
 
 def doubts(
-    sparse: Array, networks: tuple[Network, Network], chance: Array, rival_chances: list[Array]
+    sparse: Array,
+    networks: tuple[Network, Network],
+    chance: Array,
+    rival_chances: list[Array],
+    swings: int = 0,
 ) -> tuple[str, ...]:
     """``rival_chances`` holds each pair's chance under every path that fitted about as well."""
     d, edges = len(sparse), np.triu(sparse != 0, 1)
@@ -47,6 +51,11 @@ def doubts(
                 f"on {apart} edges."
             )
             break
+    if swings > 1:  # paths that recover from one swing find the true edges as well as others do
+        found.append(
+            "The search swung between several splits, so a small change in the data may give "
+            "other edges."
+        )
     if most > constants.FACTOR_SHARE * d:
         found.append(
             f"A group has {most} hidden factors for {d} variables, which is too many to tell "

@@ -58,12 +58,11 @@ class Path:
     ) -> None:
         self.groups, self.triangle, self.sparse = groups, triangle, start
         self.sizes = np.array([group.size for group in groups])
-        self.rounds = 0
+        self.rounds = self.swings = 0
         self._prior = Prior(triangle, self.sizes.sum())
         self._free_share = 2 / triangle.d  # the diagonal
         self._cavity = 1.0
         self._difficulty = 0
-        self._calm = 1.0
         self._steady_length = np.inf
         self._spectra = [(np.inf, np.ones(1))] * 2
 
@@ -81,14 +80,13 @@ class Path:
             before, self.length = self._steady_length, length + expansion.cost(self.posterior)
             self._steady_length = self.length if stage.steady else np.inf
             self.pace = abs(before - self.length)
-            if self.length > before + constants.SWING * self.triangle.d:
-                self._calm *= constants.CALMING
-            self._follow_posterior(stage.damping * self._calm)
+            self.swings += bool(self.length > before + constants.SWING * self.triangle.d)
+            self._follow_posterior(stage.damping * constants.CALMING**self.swings)
 
             noise = self.posterior.freedom + self.triangle.d
             forcing = constants.LEARNING_FORCING if learn else constants.FORCING
             step, size = self.step(expansion, self.kept, forcing)
-            self.whole_step = self.move(step if self._calm == 1 else step / 2)
+            self.whole_step = self.move(step / 2 if self.swings else step)
             self.stride = np.sqrt(abs(size) / noise) if stage.steady and self.whole_step else np.inf
             self.rounds += 1
             del expansion, step  # two rounds' matrices at once would be the peak of memory

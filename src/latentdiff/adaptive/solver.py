@@ -159,5 +159,5 @@ def _finish(path: Path, rivals: list[Array]) -> AdaptiveEstimate:
         networks=networks,
         posterior_mean=None if faint is None else sparse + faint,
         chance=path.chance,
-        warnings=doubts(sparse, networks, path.chance, rivals),
+        warnings=doubts(sparse, networks, path.chance, rivals, path.swings),
     )
