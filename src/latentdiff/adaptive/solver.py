@@ -51,9 +51,9 @@ def edges_first(groups: list[GroupLikelihood], triangle: Triangle) -> Path:
     return path
 
 
-def split_afresh(best: Path) -> Path:
+def split_afresh(best: Path, price: float) -> Path:
     """Start from another path's two precisions, as a convex problem splits them."""
-    start = resplit([network.precision for network in best.networks()], best.sizes)
+    start = resplit([network.precision for network in best.networks()], best.sizes, price)
     return Path(best.groups, best.triangle, start)
 
 
@@ -97,15 +97,20 @@ def _search(groups: list[GroupLikelihood], triangle: Triangle) -> tuple[Path, li
     """The best path, and the chances of the edges under the others that are about as good.
 
     A third path starts afresh where the better of two may have stuck. It must be clearly shorter.
+    If doubts remain, a fourth does so with edges at half the price, as a hub among few variables
+    needs.
     """
     first = _learn(factors_first(groups, triangle), np.inf)
     paths = [first, _learn(edges_first(groups, triangle), first.length)]
     best = min(paths, key=lambda path: path.length)
     looks_like_factor = is_hazy(best.chance) or len(factor_like_cluster(best.probable_edges))
     if looks_like_factor or best.sizes.min() >= constants.AMPLE * triangle.d:
-        paths.append(_learn(split_afresh(best), best.length))
-        if paths[-1].length < best.length - constants.CLOSE_LENGTHS:
-            best = paths[-1]
+        for price in (1, 1 / 2):
+            paths.append(_learn(split_afresh(best, price), best.length))
+            if paths[-1].length < best.length - constants.CLOSE_LENGTHS:
+                best = paths[-1]
+            if not doubts(best.probable_edges, best.networks(), best.chance, []):
+                break
     close = best.length + constants.CLOSE_LENGTHS
     return best, [path.chance for path in paths if path is not best and path.length < close]
 

@@ -23,14 +23,18 @@ _STEPS = 20
 """Of ADMM at each level. The result is only a start, so it need not be exact."""
 
 
-def resplit(precisions: list[Array], sizes: Array) -> list[Array]:
-    """S_X and S_Y, each at least its Ω_g, from precisions fitted to samples of these sizes."""
+def resplit(precisions: list[Array], sizes: Array, price: float = 1.0) -> list[Array]:
+    """S_X and S_Y, each at least its Ω_g, from precisions fitted to samples of these sizes.
+
+    a and b are multiplied by ``price``.
+    """
     root = np.sqrt(np.diag(np.mean(precisions, axis=0)))
     units, d = np.outer(root, root), len(root)
     whole = np.array(precisions) / units
     last = min(2 * np.sqrt(d / sizes.min()), 1.0)  # the norm of a matrix of noise
     levels = np.geomspace(1, last, 1 + int(np.ceil(np.log(last) / np.log(_FALL))))
 
+    a, b = price * _NETWORK, price * _DIFFERENCE
     pairs, signs = 1 - np.eye(d), np.array([1, -1])[:, None, None]
     sparse, dual = whole.copy(), np.zeros_like(whole)
     on_network, on_difference, on_factors = pairs, np.ones((d, d)), np.eye(d)
@@ -41,8 +45,8 @@ def resplit(precisions: list[Array], sizes: Array) -> list[Array]:
             values = np.maximum(values, 0)
             latent = (vectors * values[:, None]) @ vectors.mT
             target = whole + latent + level * dual
-            half = _soft((target[0] - target[1]) / 2, _DIFFERENCE * entry * on_difference)
-            sparse = _soft(target.mean(axis=0) + signs * half, _NETWORK * entry * on_network)
+            half = _soft((target[0] - target[1]) / 2, b * entry * on_difference)
+            sparse = _soft(target.mean(axis=0) + signs * half, a * entry * on_network)
             dual = (target - sparse) / level
         on_network = pairs * _weight(np.abs(sparse).max(axis=0), entry)
         on_difference = _weight(np.abs(sparse[0] - sparse[1]), entry)

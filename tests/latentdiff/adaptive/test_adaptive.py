@@ -415,3 +415,9 @@ def test_lapack_is_given_only_arrays_that_it_can_read():
     assert unlocked.lapack("dpotrf", b"L", 2, -matrix, 2) == 1
     assert unlocked.lapack("dpotrf", b"L", 2, matrix, 2) == 0
     assert np.triu(matrix).tolist() == [[2, 1], [0, 2]]
+
+
+def test_hubs_among_few_variables_are_still_edges_with_very_many_samples():
+    truth = ld.make_truth("latent", 20, 1, 1, 100_000)
+    estimate = solve_adaptive(draw(truth, 10**7)[0], AdaptiveSettings())
+    assert relative_error(estimate.sparse, truth.sparse) < 0.02
