@@ -1,7 +1,7 @@
-# The speed benchmark in full, beside release 0.2.0. Run it in a clone, on a machine that is
+# The speed benchmark in full, beside release 0.3.0. Run it in a clone, on a machine that is
 # otherwise idle. It takes about 85 minutes, and its fit of 5,000 variables needs 10 GB.
 format_version: 1
 name: speed
 speed:
-  against: 46c8b4f
+  against: b10103a
   largest: 5000

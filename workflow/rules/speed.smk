@@ -9,7 +9,7 @@ SPEED_PARTS = ["fits"]
 if "largest" in SPEED_SETTINGS:
     SPEED_PARTS.append("largest")
 if "against" in SPEED_SETTINGS:
-    SPEED_PARTS.append("commands")
+    SPEED_PARTS += ["threads", "commands"]
 SPEED_PARTS.append("solvers")
 SPEED_RESULTS = [
     SPEED + "/measurements.json",

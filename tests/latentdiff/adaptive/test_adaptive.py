@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import latentdiff as ld
 from latentdiff.adaptive import AdaptiveSettings, constants, solve_adaptive, tune_adaptive, unlocked
+from latentdiff.adaptive.doubts import doubts
 from latentdiff.adaptive.likelihood import GroupLikelihood
 from latentdiff.adaptive.newton import Expansion, cavity_share, hessian_spectrum
 from latentdiff.adaptive.noise import excess_noise, linear_variance
@@ -421,3 +422,10 @@ def test_hubs_among_few_variables_are_still_edges_with_very_many_samples():
     truth = ld.make_truth("latent", 20, 1, 1, 100_000)
     estimate = solve_adaptive(draw(truth, 10**7)[0], AdaptiveSettings())
     assert relative_error(estimate.sparse, truth.sparse) < 0.02
+
+
+@pytest.mark.parametrize(("swings", "warned"), [(1, False), (2, True)])
+def test_a_search_that_swings_twice_raises_a_warning(swings, warned):
+    fit = solve_adaptive(draw(ld.make_truth("strong", 20, 0, 1), 2000)[0], AdaptiveSettings())
+    found = doubts(fit.sparse, fit.networks, fit.chance, [], swings)
+    assert any("swung" in warning for warning in found) == warned

@@ -26,15 +26,17 @@ def small_fit(now: Tree, then: Tree) -> list[Reading]:
         table.to_csv(tree.scratch / "ten.csv", index=False)
     times = [[tree.python(*command)[0] for tree in (now, then)] for _ in range(_REPEATS)]
     seconds, earlier = np.min(times, axis=0).tolist()
-    return [share_of_earlier("latentdiff fit, d = 10, whole process", seconds, earlier, 0.5)]
+    return [share_of_earlier("latentdiff fit, d = 10, whole process", seconds, earlier, 1)]
 
 
 def quick_run(now: Tree, then: Tree) -> list[Reading]:
     """The second run of each counts, since the first compiles."""
     for _ in range(2):
         (seconds, overhead), earlier = (_workflow(tree, "config") for tree in (now, then))
-    note = f"earlier {earlier[1]:.0f}% of {earlier[0]:.0f} s"
-    return [Reading("quick run, overhead", overhead, "%", 25, seconds, comparison=note)]
+    return [
+        share_of_earlier("quick run, CPU time", seconds, earlier[0], 1),
+        Reading("quick run, overhead", overhead, "%", 25, comparison=f"earlier {earlier[1]:.0f}%"),
+    ]
 
 
 def paper_run(now: Tree, then: Tree) -> list[Reading]:
@@ -48,7 +50,7 @@ def paper_run(now: Tree, then: Tree) -> list[Reading]:
     differing = float((~same | (ours["parameters"] != theirs["parameters"])).sum())
     what, note = "paper.yaml, other figures or tuning", f"of {len(same):,} rows"
     return [
-        share_of_earlier("paper.yaml, CPU time", seconds, earlier, 0.6),
+        share_of_earlier("paper.yaml, CPU time", seconds, earlier, 1),
         Reading(what, differing, "rows", 0, comparison=note),
     ]
 

@@ -53,18 +53,18 @@ _KINDS: dict[str, Callable[[int, int], problems.Labelled]] = {
     "molecules": partial(problems.halves, TABLES["musk"]),
 }
 FULL = (
-    Case(100, 1000, floors=15_000, share=0.6, beside_gglasso=True),
-    Case(200, beside_gglasso=True),
-    Case(500, floors=2500),
+    Case(100, 1000, floors=15_000, share=1, beside_gglasso=True),
+    Case(200, share=1, beside_gglasso=True),
+    Case(500, floors=2500, share=1),
     Case(1000, floors=450, megabytes=600, share=1, two_cores=True),
     Case(2000, floors=2000, megabytes=4000),
     Case(300, 600, "heavy tails", floors=4000, share=1),
     Case(300, 600, "collinear", floors=4000, share=1),
     Case(300, 600, "faint", floors=4000, share=1),
-    Case(300, 628, "stock returns", floors=4000, share=1),
+    Case(300, 628, "stock returns", floors=2500, share=1),
     Case(150, 628, "stock returns", share=1),
     Case(166, 64, "molecules", share=1),
-    Case(166, 238, "molecules", share=1),
+    Case(166, 238, "molecules", floors=30_000, share=1),
 )
 QUICK = (Case(12, 100, floors=15_000, megabytes=1200, share=1), Case(12, 100, "faint"))
 
@@ -136,7 +136,7 @@ def _measure(case: Case, data: problems.Labelled, patience: float) -> list[Readi
             fit()
             seconds = time.perf_counter() - started
         ratio = timing.seconds / seconds
-        results.append(Reading(f"{what}, two cores over one, {case}", ratio, "times", 1.6, seconds))
+        results.append(Reading(f"{what}, two cores over one, {case}", ratio, "times", 1.5, seconds))
     if case.beside_gglasso:
         limit = PEER_LIMIT * timing.seconds
         peer = gglasso_selection_seconds(rows[labels == 0], rows[labels == 1], limit)

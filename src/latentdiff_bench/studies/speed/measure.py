@@ -6,7 +6,7 @@ from typing import Any
 
 from latentdiff_bench.runtime import provenance
 from latentdiff_bench.runtime.fingerprint import library_version
-from latentdiff_bench.studies.speed import commands
+from latentdiff_bench.studies.speed import commands, threads
 from latentdiff_bench.studies.speed.default_fit import FULL, QUICK, default_fit_results, largest_fit
 from latentdiff_bench.studies.speed.problems import SOLVERS
 from latentdiff_bench.studies.speed.records import Fit, Measurements, Reading
@@ -26,6 +26,11 @@ def run(settings: dict[str, Any], output: Path) -> None:
             # A shared machine has slow spells of several seconds, which the quickest fit escapes.
             cases = QUICK if quick else FULL
             results = default_fit_results(cases, 20 * patience, both)
+        elif part == "threads":
+            assert both is not None
+            results = threads.thread_results(
+                threads.QUICK if quick else threads.FULL, 15 * patience, both
+            )
         elif part == "largest":
             results = largest_fit(settings["largest"])
         else:

@@ -20,16 +20,25 @@ from latentdiff_bench.studies.speed.problems import Labelled
 
 CHECKOUT = Path(latentdiff.__file__).parents[2]
 
-_FIT = """
-import sys, time, numpy, latentdiff
-rows, labels = numpy.load(sys.argv[1]).values()
+_START = """
+import sys, time, numpy, latentdiff, threadpoolctl
+rows, labels = numpy.load("rows.npz").values()
 latentdiff.DifferentialNetwork().fit(numpy.random.default_rng(0).random((100, 5)), [0, 1] * 50)
+def seconds(clock, threads=1):
+    with threadpoolctl.threadpool_limits(threads):
+        started = clock()
+        latentdiff.DifferentialNetwork().fit(rows, labels)
+        return clock() - started
 times = []
-while sum(times) <= float(sys.argv[2]):
-    started = time.process_time()
-    latentdiff.DifferentialNetwork().fit(rows, labels)
-    times.append(time.process_time() - started)
+while numpy.sum(times) <= float(sys.argv[1]):
+"""
+_FIT = """
+    times.append(seconds(time.process_time))
 print(min(times))
+"""
+_THREADS = """
+    times.append([seconds(time.perf_counter, threads) for threads in (1, int(sys.argv[2]))])
+print(*numpy.median(times, axis=0))
 """
 
 
@@ -63,8 +72,16 @@ class Tree:
 
     def fit_seconds(self, data: Labelled, patience: float) -> float:
         """The quickest of the default fits that start within ``patience`` seconds."""
+        return self._timed(_FIT, data, patience)[0]
+
+    def thread_seconds(self, data: Labelled, patience: float, threads: int) -> list[float]:
+        """The median time by the clock on one thread and on that many, which take turns."""
+        return self._timed(_THREADS, data, patience, threads)
+
+    def _timed(self, loop: str, data: Labelled, *arguments: float) -> list[float]:
         np.savez(self.scratch / "rows.npz", *data)
-        return float(self.python("-c", _FIT, "rows.npz", str(patience))[1].split()[-1])
+        printed = self.python("-c", _START + loop, *map(str, arguments))[1]
+        return [float(word) for word in printed.splitlines()[-1].split()]
 
 
 @contextmanager

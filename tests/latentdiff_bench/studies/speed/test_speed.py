@@ -20,6 +20,7 @@ from latentdiff_bench.studies.speed import (
     problems,
     report,
     scaling,
+    threads,
     trees,
 )
 from latentdiff_bench.studies.speed.records import Measurements, Reading
@@ -88,6 +89,7 @@ def test_an_earlier_commit_is_timed_with_its_own_code():
             asked = "import latentdiff; print(latentdiff.__version__)"
             versions = [tree.python("-c", asked)[1].strip() for tree in (now, then)]
             readings = default_fit.default_fit_results(default_fit.QUICK[:1], 0.0, (now, then))
+            idle, busy = threads.thread_results(threads.QUICK, 0.0, (now, now))
     except InputError as error:
         if "git cannot find" not in str(error):
             raise
@@ -95,6 +97,14 @@ def test_an_earlier_commit_is_timed_with_its_own_code():
     assert versions == [__version__, "0.2.0"]
     assert readings[1].unit == "of earlier"
     assert readings[1].value > 0 and readings[1].comparison.startswith("earlier")
+    assert idle.value > 0 and busy.value > 0 and "busy machine" in busy.what
+
+
+def test_threads_that_slow_a_fit_miss_their_target():
+    now, then = (SimpleNamespace(thread_seconds=lambda *_, t=t: [2.0, t]) for t in (2.4, 5.0))
+    idle, busy = threads.thread_results(threads.QUICK, 0.0, (now, then))
+    assert (idle.value, idle.comparison) == (1.2, "earlier 2.50")
+    assert (idle.verdict, busy.verdict) == ("missed", "met")
 
 
 def test_an_unknown_commit_is_refused(tmp_path):
