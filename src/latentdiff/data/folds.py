@@ -74,10 +74,11 @@ def shuffled_strata(units: tuple[Codes, Codes], *seed: int) -> tuple[Codes, Code
     Every kind is shuffled by a fresh copy of one stream. So the order does not depend on which
     group is called X, nor on how the rows of the two groups are interleaved.
     """
-    x, y = np.unique(units[0]), np.unique(units[1])
+    count = 1 + max(each.max() for each in units)
+    x, y = (np.bincount(each, minlength=count) > 0 for each in units)
     only_x, only_y, both = (
-        np.random.default_rng(seed).permutation(stratum)
-        for stratum in (np.setdiff1d(x, y), np.setdiff1d(y, x), np.intersect1d(x, y))
+        np.random.default_rng(seed).permutation(np.flatnonzero(stratum))
+        for stratum in (x & ~y, y & ~x, x & y)
     )
     return only_x, only_y, both
 
