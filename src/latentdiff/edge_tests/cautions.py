@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latentdiff.core.estimate import Estimate
+from latentdiff.core.linalg import Array
 from latentdiff.data.wild import kurtosis
 from latentdiff.direct.constants import WILD
 from latentdiff.direct.fit import DirectEstimate
@@ -15,8 +16,10 @@ _FEW_UNITS = 6
 """With fewer, each variance rests on four degrees of freedom or less."""
 _FEW_VARIABLES = 20
 """Among fewer, a missed factor moves single entries by several standard errors."""
-_SCALE_SHARE = 1 / 3
-"""The share of a list that scale must explain, well above the tenth that may be false anyway."""
+_NOTABLE_SHARE = 1 / 3
+"""The share of a list that a doubt must concern, well above the tenth that may be false anyway."""
+_FAINT = 0.05
+"""In partial correlation. On development models, lists of such changes were half false."""
 _IN_DOUBT = "The false discovery rate may be above its level."
 
 
@@ -50,6 +53,21 @@ def about_level(
     return [f"{reason} {_IN_DOUBT}" for reason in reasons]
 
 
+def about_size(sizes: Array) -> list[str]:
+    """A sentence if many discoveries are faint. ``sizes`` are in units of a partial correlation.
+
+    With thousands of rows, what a missed or misplaced factor leaves in S stands above the noise.
+    """
+    faint = np.count_nonzero(sizes < _FAINT)
+    if faint < max(2, _NOTABLE_SHARE * len(sizes)):
+        return []
+    return [
+        f"Of the {len(sizes)} discoveries, {faint} change a partial correlation by less than "
+        f"{_FAINT}. A hidden factor that is weak, or rests on few variables, leaves such traces "
+        f"too. {_IN_DOUBT}"
+    ]
+
+
 def about_scale(found: Contrast, i: NDArray[np.intp], j: NDArray[np.intp]) -> list[str]:
     """A sentence if many of the pairs (i, j) have the same partial correlation in both groups."""
     x, y = found.diagonals
@@ -60,7 +78,7 @@ def about_scale(found: Contrast, i: NDArray[np.intp], j: NDArray[np.intp]) -> li
     change = np.abs(first - second) * typical * np.sqrt(1 + square) / (1 - square)
     bar = np.minimum(2 * found.errors[i, j], np.abs(found.difference[i, j]) / 2)
     explained = np.count_nonzero(change < bar)
-    if explained < max(1, _SCALE_SHARE * len(i)):
+    if explained < max(1, _NOTABLE_SHARE * len(i)):
         return []
     return [
         f"In {explained} of the {len(i)} pairs found, the partial correlation is much the same in "

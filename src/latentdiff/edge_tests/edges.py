@@ -174,6 +174,8 @@ def edge_tests(
         ):
             weights *= margins.WARY_LEVEL
         q = q_values(p, weights)
+        sizes = np.abs(found.difference / np.outer(root, root))[upper]
+        split_doubts += tuple(cautions.about_size(sizes[q <= 0.1]))
     p_values = _symmetric(p, upper)
     direct = isinstance(estimate, DirectEstimate)
     variable_p = variable_p_values(p_values, found, widening, networks, groups, direct)

@@ -153,6 +153,15 @@ def test_dependence_that_was_not_declared_widens_the_errors_and_warns():
     assert "widened" in tests.warnings[0]
 
 
+@pytest.mark.parametrize(("size", "warned"), [(0.02, True), (0.1, False)])
+def test_a_list_of_faint_changes_is_warned_of_and_has_no_detectable_change(size, warned):
+    changed = CHAIN + size * np.sign(CHANGED - CHAIN)
+    tests = edge_tests(Covariances(np.linalg.inv(changed), np.linalg.inv(CHAIN), 10**6, 10**6))
+    assert len(tests.discovered()[0]) >= 2
+    assert any("less than 0.05" in warning for warning in tests.warnings) == warned
+    assert np.isnan(tests.detectable()) == warned
+
+
 def test_wild_rows_and_few_subjects_are_warned_of():
     rng = np.random.default_rng(6)
     x, y = draw(rng, CHAIN, 300), draw(rng, CHAIN, 300)
