@@ -66,7 +66,11 @@ def variable_p_values(
     # Pairing cancels a share of the noise, which a test that deals the rows at random cannot see.
     score = np.max([label_scores(*each) for each in products], axis=0)
     score /= np.sqrt(1 - max(found.pairing, 0))
-    return np.clip(first.shape[1] * 2 * ndtr(-score), simes(first), 1)
+    second = first.shape[1] * 2 * ndtr(-score)
+    # It saturates once the groups hardly overlap. Far beyond any level that is used, p-values only
+    # order the variables, and that is left to the first test.
+    second[second < np.finfo(float).eps] = 0.0
+    return np.clip(second, simes(first), 1)
 
 
 def label_scores(x: Array, y: Array) -> Array:
