@@ -11,13 +11,13 @@ from latentdiff.core.linalg import Array
 
 _PROBE, _PROBES = 200, 15
 """Products of this size take under a millisecond, and already run at the speed of large ones."""
-_FLOORS = 200
+_FLOORS = 150
 """A large fit, in pairs of d × d matrix products."""
 _ENTRY_WORK = 1800
 """The work on single entries grows as d², and equals that on matrices at about this d."""
 _HARMLESS_INFLATION = 2.5
 """Past this inflation of variances, the time grows about in proportion to it."""
-_MOST_SLOWING = 30
+_MOST_SLOWING = 15
 """The solver's limits on its steps bound what collinearity can cost."""
 _RIDGE = 1e-3
 """It keeps the inflation finite where variables copy one another."""
