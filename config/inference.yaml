@@ -1,4 +1,5 @@
 # The tests of edges: realised against nominal false discovery rates, power and coverage.
+# It takes about half an hour on two cores.
 format_version: 1
 name: inference
 seeds: [0]
