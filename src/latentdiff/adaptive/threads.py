@@ -25,7 +25,8 @@ _POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 @contextmanager
 def fit_threads(d: int) -> Iterator[None]:
     """Set the threads for a fit of d variables. Within another such block, it changes nothing."""
-    allowed = min((library["num_threads"] for library in _blas().info()), default=1)
+    # The largest, since CVXPY's solvers load a copy that has no threads.
+    allowed = max((library["num_threads"] for library in _blas().info()), default=1)
     if allowed == 1 or _POOL.get():
         yield
         return

@@ -7,6 +7,7 @@ import logging
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType, TracebackType
@@ -16,6 +17,8 @@ from snakemake.logging import logger
 
 REFUSED, INTERRUPTED = 2, 130
 RESUME = "The run was interrupted. Finished jobs are kept, and the same command resumes it."
+_HANDLER_SECONDS = 0.2
+"""A signal can end a job before the main thread has noted it, so a job's error waits this long."""
 
 
 def refuse(error: object) -> NoReturn:
@@ -83,4 +86,8 @@ class Interruption:
             logger.removeFilter(self._is_worth_showing)
 
     def _is_worth_showing(self, record: logging.LogRecord) -> bool:
-        return not self.happened or record.levelno < logging.ERROR
+        if record.levelno < logging.ERROR:
+            return True
+        if not self.happened and threading.current_thread() is not threading.main_thread():
+            time.sleep(_HANDLER_SECONDS)
+        return not self.happened

@@ -2,16 +2,18 @@
 
 import threading
 
+import cvxpy  # noqa: F401  It loads a copy of the library that has no threads.
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import latentdiff as ld
 from latentdiff.adaptive.threads import each, fit_threads
 
 
 def library_threads():
-    return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
+    found = ThreadpoolController().select(user_api="blas").info()
+    return {each["num_threads"] for each in found if each.get("threading_layer") != "disabled"}
 
 
 @pytest.mark.parametrize(
