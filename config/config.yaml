@@ -1,5 +1,5 @@
-# The quick run: about half a minute on two cores. README.md in this folder explains the keys.
-# To stay quick, it tunes on one sample a cell. fair.yaml tunes on five.
+# The quick run: under half a minute on two cores. README.md in this folder explains the keys.
+# To stay quick, each experiment has one of the three tests, and one tuning. fair.yaml has five.
 format_version: 1
 name: quick
 seeds: [0]
@@ -21,6 +21,7 @@ experiments:
     tunings: 1
     cells:
       - {n: [2000], d: [30], r: [1]}
+    tests: [1]
     methods:
       - adaptive
       - two_stage
@@ -37,6 +38,7 @@ experiments:
   - name: main
     cells:
       - {n: [200], d: [50], r: [0]}
+    tests: [2]
     methods: [two_stage, l1_min, l1_quadratic, latent_glasso, latent_altgd]
 
 tables:
