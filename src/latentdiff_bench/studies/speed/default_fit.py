@@ -117,10 +117,16 @@ def _largest(case: Case) -> Reading:
 def _measure(case: Case, data: problems.Labelled, patience: float) -> list[Reading]:
     ld.DifferentialNetwork().fit(*problems.confounded_rows(10, 100))  # imports
     (rows, labels), what = data, "default fit"
-    fit = partial(ld.DifferentialNetwork().fit, rows, labels)
+    peaks: list[float] = []  # the first counts, since a later fit runs beside the last one's model
+
+    def fit() -> ld.DifferentialNetwork:
+        model = ld.DifferentialNetwork().fit(rows, labels)
+        peaks.append(peak_mb())
+        return model
+
     with threadpool_limits(1):
         timing = timed(fit, case.d, patience)
-        megabytes, promised = peak_mb(), expected_seconds(prepare_samples(rows, labels).rows)
+        megabytes, promised = peaks[0], expected_seconds(prepare_samples(rows, labels).rows)
     measured = timing.floors, "floors", case.floors, timing.seconds, timing.floor
     off = max(promised / timing.seconds, timing.seconds / promised)
     results = [
