@@ -3,7 +3,7 @@
 They were chosen on models of the design ``random`` with seeds from 100,000 up, on a second
 generator of confounded models, and on other samples of the paper's models than those reported.
 
-Gates were left out in turn on those models. Without these, the total error rose by: ``HUB_TAIL``
+Gates were left out in turn on such seeds. Without these, the total error rose by: ``HUB_TAIL``
 11% at 200 variables, ``OPENING_FREE_SHARE`` 8% among collinear ones, ``COPY_OVERLAP`` 3% and
 ``HUB_LEVERAGE`` 2%. Without ``SPARSITY`` or ``MOST_ODDS``, 2 or 3% more of a list was false.
 Without ``RAISING_WIDTH``, a column that is a sum of others broke the fit, and without

@@ -3,7 +3,7 @@
 Much of a round is arithmetic on whole arrays, which NumPy does on one thread. So in a large problem
 the two groups, or two halves of the pairs, each take a thread. The linear algebra library's own
 threads wait for one another by spinning, which costs more than it gains on small matrices or a busy
-machine. Each half gets one of those for every ``LARGE_D`` variables. No result depends on this.
+machine. Each half gets one of those for every ``LARGE_D`` variables.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -46,6 +46,5 @@ def each(function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
 
 @cache
 def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  It has a copy of the library, found only once it is loaded.
-
+    """The copies of NumPy and SciPy, both of which this package's imports have loaded."""
     return ThreadpoolController().select(user_api="blas")

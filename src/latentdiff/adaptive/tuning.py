@@ -76,7 +76,7 @@ def tune_adaptive(
         trial.add(split)
         if progress:
             progress(len(trial.losses), len(splits))
-        if trial.beats_zero(constants.DECISIVE) or trial.empty:
+        if trial.decisive or trial.empty:
             break
     if progress:
         progress(len(splits), len(splits))
@@ -107,7 +107,7 @@ class _Trial:
         def suffices(draft: Array) -> bool:
             alone = _Trial(self.settings)
             alone.record(draft, split)
-            return alone.beats_zero(constants.DECISIVE)
+            return alone.decisive
 
         self.record(solve_fold(split[0], self.settings, None if self.losses else suffices), split)
 
@@ -126,10 +126,14 @@ class _Trial:
         self.loss_variance += x[0] + y[0]
         self.agreement_variance += x[1] + y[1]
 
-    def beats_zero(self, standard_errors: float) -> bool:
-        """Outliers add to the loss's variance, and show in the spread between the folds."""
+    @property
+    def decisive(self) -> bool:
+        """Whether the fit beats zero so clearly that no further split is needed.
+
+        Outliers add to the loss's variance, and show in the spread between the folds.
+        """
         error = np.sqrt(max(self.loss_variance, _variance_of_sum(self.losses)))
-        return sum(self.losses) + standard_errors * error < 0 and self.confirmed
+        return sum(self.losses) + constants.DECISIVE * error < 0 and self.confirmed
 
     @property
     def empty(self) -> bool:

@@ -3,7 +3,7 @@
 They were chosen on random models and on seven of the real tables, with seeds from 100,000 up. The
 tables of cells and of yeast were kept aside.
 
-Each gate was left out in turn. On the real tables, ``DENSE`` and ``NEAR_AN_EDGE`` each buy 0.03 of
+Gates were left out in turn. On the real tables, ``DENSE`` and ``NEAR_AN_EDGE`` each buy 0.03 of
 power, ``COLLINEAR`` 7% and ``TOLERATED_SPIKE`` 5% of the error, and ``WILD`` 0.04 of the false
 discovery rate. On random models, ``FEW_EDGES`` buys 1% of the error.
 """

@@ -108,8 +108,8 @@ def contrast(
     ``share`` is how far the debiasing leans on the covariances, if that is not to be chosen.
     """
     sizes = (cov.n_x, cov.n_y) if groups is None else _residual_sizes(networks, groups)
-    lean = share or leaning(networks, (cov.x, cov.y), sizes)
     covariances, rows = (cov.x, cov.y), groups or (None, None)
+    lean = share or leaning(networks, covariances, sizes)
 
     def given(latent: Array | None) -> Contrast:
         def side(g: int) -> _Side:
