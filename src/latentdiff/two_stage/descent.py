@@ -27,7 +27,7 @@ TOL = 1e-5
 _PRODUCTS_A_CALL = 10**10
 """Compiled code does not see Ctrl-C, so it pauses after about this many multiplications."""
 _FIRST_PAUSE = 8
-"""Iterations before a watcher looks. A look costs about two, so the gaps grow after that."""
+"""Iterations before a watcher looks. A look costs most of one, so the gaps grow after that."""
 
 
 def limits_of(d: int, n_nonzero: int, row_fraction: float, incoherence: float) -> Limits:

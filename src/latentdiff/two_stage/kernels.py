@@ -157,7 +157,7 @@ def step_sparse(
             sparse[i, i], target[i, i] = new, 0.0
         count, bars[i] = _count_above(bits[i], cuts[d]), cuts[d]
         if count > limits.row_limit:
-            bars[i] = cuts[i] = _find_cut(bits[i], limits.row_limit, cuts[i])
+            bars[i] = cuts[i] = _find_cut(bits[i], limits.row_limit, max(cuts[i], cuts[d]))
         widest = max(widest, min(count, limits.row_limit))
     for i in range(d):
         diagonal, bar, flips = sparse[i, i], bars[i], 0
@@ -216,14 +216,26 @@ def _list_support(work: Work) -> int:
 
 
 @_compiled
-def _multiply_right(problem: Problem, work: Work) -> None:
+def _rows_times(u: Array, matrix: Array, out: Array) -> Array:
+    """Uᵀ times a d × d matrix, row by row.
+
+    A product of two matrices first copies them into blocks, which at the usual ranks of 1 to 4
+    takes longer than the multiplication.
+    """
+    for a in range(len(u)):
+        np.dot(u[a], matrix, out[a])
+    return out
+
+
+@_compiled
+def _multiply_right(work: Work, signs: Array, y: Array) -> None:
     """Form ΔΣ_Y = UΛ(UᵀΣ_Y) + SΣ_Y, going through the support four entries at a time."""
-    sparse, u, out, y = work.sparse, work.u, work.right, problem.y
+    sparse, u, out = work.sparse, work.u, work.right
     rank, d = u.shape
     signed = np.empty((d, rank))
     for i in range(d):
         for a in range(rank):
-            signed[i, a] = u[a, i] * problem.signs[a]
+            signed[i, a] = u[a, i] * signs[a]
     if _list_support(work) > _DENSE_SHARE * d * d:
         delta = np.dot(signed, u, work.gradient)
         for i in range(d):
@@ -231,7 +243,7 @@ def _multiply_right(problem: Problem, work: Work) -> None:
                 delta[i, j] += sparse[i, j]
         np.dot(delta, y, out)
         return
-    np.dot(signed, np.dot(u, y), out)
+    np.dot(signed, _rows_times(u, y, np.empty_like(u)), out)
     for i in range(d):
         listed, whole = work.columns[i], work.counts[i] // 4 * 4
         for k in range(0, whole, 4):
@@ -246,6 +258,21 @@ def _multiply_right(problem: Problem, work: Work) -> None:
 
 
 @_compiled
+def loss(work: Work, signs: Array, x: Array, y: Array) -> float:
+    """½ tr(ΔΣ_X ΔΣ_Y) + tr(ΔΣ_X) − tr(ΔΣ_Y), which needs no product of two dense matrices."""
+    work.stale[:] = 1
+    _multiply_right(work, signs, x)
+    with_x, total = work.right.copy(), 0.0
+    work.stale[:] = 0
+    _multiply_right(work, signs, y)
+    for i in range(len(x)):
+        total += with_x[i, i] - work.right[i, i]
+        for j in range(len(x)):
+            total += with_x[j, i] * work.right[i, j] / 2
+    return total
+
+
+@_compiled
 def evaluate(problem: Problem, work: Work) -> float:
     """Fill in both gradients, and return the objective: the loss plus ½‖U₁ᵀU₂‖².
 
@@ -254,7 +281,7 @@ def evaluate(problem: Problem, work: Work) -> float:
     """
     u, gradient, slope = work.u, work.gradient, work.slope
     (rank, d), difference, signs = u.shape, problem.difference, problem.signs
-    _multiply_right(problem, work)
+    _multiply_right(work, signs, problem.y)
     product = np.dot(problem.x, work.right, gradient)
     for i in range(d):
         for j in range(i + 1):
@@ -263,8 +290,8 @@ def evaluate(problem: Problem, work: Work) -> float:
     for i in range(d):
         for j in range(d):
             objective += work.sparse[i, j] * (gradient[i, j] - difference[i, j]) / 2
-    np.dot(u, gradient, slope)
-    linear = np.dot(u, difference)
+    _rows_times(u, gradient, slope)
+    linear = _rows_times(u, difference, np.empty_like(u))
     for a in range(rank):
         for j in range(d):
             objective += signs[a] * u[a, j] * (slope[a, j] - linear[a, j]) / 2

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
+
 from latentdiff.core.covariances import Covariances
-from latentdiff.core.loss import quadratic_loss
 from latentdiff.errors import DivergenceError, InputError, check_integer
+from latentdiff.two_stage import kernels
 from latentdiff.two_stage.descent import PAPER_STEP, StageTwo, Step, Watcher, limits_of
 from latentdiff.two_stage.kernels import Limits, Progress
 from latentdiff.two_stage.start import Factors, StageOne
@@ -154,7 +156,9 @@ class _Search:
             (limits_of(train.d, point.n_nonzero, point.row_fraction, point.incoherence), point.rank)
             for point in self._points
         ]
-        self._validation, self._given = validation, start
+        self._validation = validation.x * self._stage_two.unit, validation.y * self._stage_two.unit
+        self._scratch = kernels.Work.at(np.zeros_like(train.x), np.zeros((0, train.d)))
+        self._given = start
         self._solved: dict[int, list[_Solved]] = defaultdict(list)
         self._stage_one: tuple[tuple[int, int], StageOne] | None = None
         self._bar: tuple[float, int] | None = None  # the least loss, and the iterations it took
@@ -201,8 +205,8 @@ class _Search:
         return self._stage_one[1].start(rank, limits.incoherence)
 
     def _held_out(self, point: Factors) -> float:
-        point = point.times(self._stage_two.unit)
-        return quadratic_loss(point.sparse + point.low_rank, self._validation)
+        work = self._scratch._replace(sparse=point.sparse, u=np.ascontiguousarray(point.factor.T))
+        return kernels.loss(work, point.signs, *self._validation)
 
 
 def _trailing(held_out: Callable[[Factors], float], bar: float, n_iter: int) -> Watcher:

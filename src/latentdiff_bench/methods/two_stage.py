@@ -133,7 +133,8 @@ fit = starting_from(None).fit
 
 def warm_up() -> None:
     """Load the compiled kernels, which takes longer than most of this method's jobs."""
-    fit_two_stage(Covariances(np.eye(2), np.diag([1.0, 2.0]), 9, 9), 1, 2, 0.5, 1.0, max_iter=1)
+    cov = Covariances(np.eye(2), np.diag([1.0, 2.0]), 9, 9)
+    best_point(cov, cov, TwoStageGrid((1,), (2,), (0.5,), (1.0,)))
 
 
 def tune(train: Sample, validation: Sample, context: Context) -> Choice:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -117,14 +118,14 @@ class Evidence:
         cells = self.cells(method, *rivals, where=where)
         cells = cells[_default(cells) & (cells.groupby("cell").transform("size") > len(rivals))]
         own = cells[cells["method"] == method].sort_values(SAMPLES)
-        contests = []
-        for metric in metrics if len(own) else ():
+        rows, contests = list(own.itertuples()), []
+        for metric in metrics if rows else ():
             pairs = self.frames.contrasts(metric)
             pairs = pairs[pairs["method"] == method].set_index(["cell", "rival"])
             found = pairs[["ratio", "outcome"]].reindex(
                 pd.MultiIndex.from_product([own["cell"], rivals])
             )
-            for row in own.itertuples():
+            for row in rows:
                 each = found.loc[row.cell].sort_values("ratio", ascending=False, kind="stable")
                 subject = f"{_subject(row, metric)}, against {method_label(each.index[0])}"
                 outcomes = {"failed"} if row.failed else set(each["outcome"])
@@ -215,18 +216,17 @@ class Evidence:
                 )
         return checks
 
-    def _criteria(
-        self, methods: Sequence[str], where: str
-    ) -> list[tuple[pd.Series, str, pd.Series]]:
+    def _criteria(self, methods: Sequence[str], where: str) -> list[tuple[Any, str, pd.Series]]:
         """For each cell, method and metric: its default row, and its errors by criterion."""
         cells = self.cells(*methods, where=where)
         cells = cells[cells["criterion"] != BY_TRUTH]
-        return [
-            (group[_default(group)].iloc[0], metric, group.set_index("criterion")[metric])
-            for _, group in cells.groupby([*SAMPLES, "method"], sort=False)
-            if len(group) > 1 and _default(group).any()
-            for metric in ERRORS
-        ]
+        keys, found = [*SAMPLES, "method"], []
+        defaults = cells[_default(cells)].drop_duplicates(keys).itertuples()
+        rows = {tuple(getattr(row, key) for key in keys): row for row in defaults}
+        for key, group in cells.set_index("criterion")[[*keys, *ERRORS]].groupby(keys, sort=False):
+            if len(group) > 1 and key in rows:
+                found += [(rows[key], metric, group[metric]) for metric in ERRORS]
+        return found
 
     def traces(
         self, method: str, measure: Callable[[pd.DataFrame], float], least: float

@@ -25,6 +25,10 @@ from latentdiff_bench.runtime.jobs.lifeline import end_with_peer, reap_descendan
 WORTHWHILE = 20
 """The number of jobs from which starting the process pays."""
 
+_KEEP_FREED = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""glibc's limits, as far as it would raise them by itself. A young process would otherwise give
+each freed matrix back to the system, and pay for fresh pages at the next iteration."""
+
 _LIBRARIES = (
     "numpy.random",
     "psutil",
@@ -55,7 +59,7 @@ def start(jobs: int, lock: int | None = None, methods: Iterable[str] = ()) -> Ca
             [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *methods],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno(), *([] if lock is None else [lock])],
-            env=os.environ | ONE_THREAD,
+            env=_KEEP_FREED | os.environ | ONE_THREAD,
         )
     os.environ[ADDRESS] = address
 
