@@ -83,12 +83,14 @@ class Expansion:
         return each(lambda metric, entries: metric @ unpack(entries), self._metrics, step)
 
     def _completed(self, halves: list[Array]) -> Array:
+        """The Hessian's product, from the upper triangle of C step C, formed in bands."""
         triangle, image = self._triangle, np.empty_like(self._weight)
+        band = constants.BAND if triangle.d >= 2 * constants.BAND else constants.BAND // 2
 
         def fill(g: int) -> None:
             half, metric, product = halves[g], self._metrics[g], np.empty_like(halves[g])
-            for start in range(0, triangle.d, constants.BAND):  # only the upper triangle is packed
-                rows = slice(start, start + constants.BAND)
+            for start in range(0, triangle.d, band):
+                rows = slice(start, start + band)
                 np.matmul(half[rows], metric[:, start:], out=product[rows, start:])
             np.multiply(self._weight[g], triangle.pack(product), out=image[g])
 

@@ -113,7 +113,8 @@ class _Mixture:
             ratios -= top
             np.maximum(ratios, -50, out=ratios)  # no denormal numbers
             np.exp(ratios, out=ratios)
-            np.multiply(ratios, own_odds, out=ratios, where=differs[:, None])
+            for component in np.flatnonzero(differs):
+                ratios[component] *= own_odds
             return ratios, top, squares, own_odds
 
         blocks = each(tabulate, range(0, scores.shape[1], _BLOCK))

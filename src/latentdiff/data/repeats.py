@@ -94,7 +94,8 @@ def _keys(rows: Array) -> NDArray[np.uint64]:
 
 def _copied(rows: Array, units: Codes) -> NDArray[np.bool_]:
     """For each distinct row, whether several units have it. A pile of all-zero rows counts once."""
-    return np.asarray(pd.Series(units).groupby(_keys(rows)).nunique() > 1)
+    _, first, row = np.unique(_keys(rows), return_index=True, return_inverse=True)
+    return np.bincount(row, units != units[first][row]) > 0
 
 
 def _gaps(rows: Array, units: Codes) -> Array:
@@ -107,9 +108,11 @@ def _gaps(rows: Array, units: Codes) -> Array:
     probes = np.linspace(0, n - 1, min(n, MOST_PROBES, max(10**7 // n, 50))).astype(int)
     gaps = []
     for block in np.array_split(probes, 1 + len(probes) * n // 2**22):
-        squares = (lengths[block, None] + lengths - 2 * scores[block] @ scores.T).clip(1e-9)
+        squares = -2 * scores[block] @ scores.T
+        squares += lengths
         squares[units[block, None] == units] = np.inf
-        nearest = np.sort(np.partition(squares, count, axis=1)[:, :count], axis=1)
+        squares.partition(count, axis=1)
+        nearest = (np.sort(squares[:, :count], axis=1) + lengths[block, None]).clip(1e-9)
         nearest[np.isinf(nearest)] = np.nan
         gaps.append(np.fmax.reduce(nearest[:, 1:] / nearest[:, :-1], axis=1, initial=1.0))
     return np.sqrt(np.concatenate(gaps))

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latentdiff.core.linalg import Array
+from latentdiff.core.quantiles import column_quantiles
 
 Mask = NDArray[np.bool_]
 
@@ -100,8 +101,8 @@ def _wild_cells(x: Array, y: Array) -> list[Mask]:
     """
     parts, usable = [], np.full(x.shape[1], True)
     for rows in (x, y):
-        sizes = np.abs(rows - _medians(rows))
-        spread = _medians(sizes) / _MEDIAN_SIZE
+        sizes = np.abs(rows - column_quantiles(rows, 0.5))
+        spread = column_quantiles(sizes, 0.5) / _MEDIAN_SIZE
         usable &= spread > 1e-6 * sizes.mean(axis=0)
         parts.append(sizes / np.where(spread > 0, spread, np.inf))
     sizes, wild = np.vstack(parts)[:, usable], np.full((len(x) + len(y), len(usable)), False)
@@ -110,11 +111,6 @@ def _wild_cells(x: Array, y: Array) -> list[Mask]:
         width = np.sort(sizes, axis=1)[:, [(usable.sum() - 1) // 2]] / _MEDIAN_SIZE
         wild[:, usable] = _beyond_gap(sizes / np.maximum(width, 1), MOST_VALUES)
     return np.split(wild, [len(x)])
-
-
-def _medians(rows: Array) -> Array:
-    """Of each column. NumPy sorts three times as fast as it finds a median."""
-    return np.asarray(np.sort(rows, axis=0)[[(len(rows) - 1) // 2, len(rows) // 2]].mean(axis=0))
 
 
 def _predicted(rows: Array, cells: Mask) -> Array:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, stdtr
 
 from latentdiff.adaptive.result import Network
 from latentdiff.core.linalg import Array
+from latentdiff.core.quantiles import column_quantiles
 from latentdiff.core.simes import simes, without_diagonal
 from latentdiff.edge_tests.contrast import Contrast, GroupRows
 
@@ -55,7 +56,7 @@ def variable_p_values(
     products = []
     for precision in precisions:
         residuals = _steadied([x @ precision for x in rows])
-        products.append([y * y[:, partners] for y in residuals])
+        products.append([y * y.take(partners, axis=1) for y in residuals])
         if found.diagonal_scores is not None:
             products.append([y * y for y in residuals])
     if direct:
@@ -88,17 +89,18 @@ def label_scores(x: Array, y: Array) -> Array:
     values -= values.mean(axis=0)
     share, total = len(x) / len(values), values[: len(x)].sum(axis=0)
     slope, gain = np.zeros((2, len(total)))
-    step = _ratio(total, share * (1 - share) * (values**2).sum(axis=0))
+    step = _ratio(total, share * (1 - share) * np.einsum("ij,ij->j", values, values))
     unsettled = np.flatnonzero(step)
     for _ in range(_STEPS):
-        a, trial = values[:, unsettled], (slope + step)[unsettled]
-        odds = share * np.exp(np.minimum(trial * a, _LARGEST_EXPONENT))
+        a, trial = values.take(unsettled, axis=1), (slope + step)[unsettled]
+        exponents = trial * a
+        odds = share * np.exp(np.minimum(exponents, _LARGEST_EXPONENT))
         mass = 1 - share + odds
         reached = trial * total[unsettled] - np.log(mass).sum(axis=0)
         weighted = a * odds / mass
         gradient = total[unsettled] - weighted.sum(axis=0)
-        newton = _ratio(gradient, (weighted * (a - weighted)).sum(axis=0))
-        better = (reached >= gain[unsettled]) & ((trial * a).max(axis=0) < _LARGEST_EXPONENT)
+        newton = _ratio(gradient, np.einsum("ij,ij->j", weighted, a - weighted))
+        better = (reached >= gain[unsettled]) & (exponents.max(axis=0) < _LARGEST_EXPONENT)
         slope[unsettled[better]], gain[unsettled[better]] = trial[better], reached[better]
         step[unsettled] = np.where(better, newton, step[unsettled] / 4)
         unsettled = unsettled[~better | (newton * gradient > _SETTLED)]
@@ -139,8 +141,8 @@ def _steadied(residuals: list[Array]) -> list[Array]:
     miss more of them in a small group than in a large one, which would pass for a difference.
     Centring shrinks n rows by about √(1 − 1/n), which is undone.
     """
-    centred = [(y - np.median(y, axis=0)) / np.sqrt(1 - 1 / len(y)) for y in residuals]
-    bound = _BOUND * np.quantile(np.abs(np.vstack(centred)), 0.9, axis=0)
+    centred = [(y - column_quantiles(y, 0.5)) / np.sqrt(1 - 1 / len(y)) for y in residuals]
+    bound = _BOUND * column_quantiles(np.abs(np.vstack(centred)), 0.9)
     return [np.clip(y, -bound, bound) for y in centred]
 
 
