@@ -68,6 +68,7 @@ class GroupLikelihood:
         d = len(covariance)
         self.covariance = covariance * (n / (n - 1)) * (1 + constants.RIDGE * np.eye(d))
         self.size = max((n - 1) / noise, 1.0)
+        self._last: dict[tuple[float, bool], Spikes] = {}
         # With Σ̂ = A Aᵀ, the λ are the eigenvalues of Aᵀ S A, which is small where n < d.
         self._triangular = n > d
         if self._triangular:
@@ -84,6 +85,13 @@ class GroupLikelihood:
         ``soft`` factors explain only their excess over the edge of the bulk. That leaves a pull
         on S, which takes over whatever it can explain sparsely.
         """
+        # A path's networks are often asked for just before its next round, at the same S.
+        known = self._last.get((share, soft))
+        if known is None or known.sparse is not sparse:
+            self._last = {(share, soft): self._fit_spikes(sparse, share, soft)}
+        return self._last[share, soft]
+
+    def _fit_spikes(self, sparse: Array, share: float, soft: bool) -> Spikes:
         d = len(sparse)
         if self._triangular:
             unlocked.lapack("dsygst", 2, b"U", d, product := sparse.copy(), d, self._root, d)

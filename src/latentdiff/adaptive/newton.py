@@ -203,9 +203,12 @@ class Expansion:
 
 def trusted_length(sparse: Array, change: Array) -> float:
     """The share of a change at which S nowhere loses half of itself, or more than triples."""
-    length = 1.0
+    length, trial = 1.0, np.empty_like(sparse)
     for bound, sign in ((sparse / 2, 1), (2 * sparse, -1)):
-        while length > 1e-9 and not _positive_definite(bound + sign * length * change):
+        while length > 1e-9:
+            np.add(bound, np.multiply(change, sign * length, out=trial), out=trial)
+            if _positive_definite(trial):
+                break
             length *= constants.BACKTRACKING
     return length if length > 1e-9 else 0.0
 

@@ -111,7 +111,7 @@ class _Mixture:
             ratios -= self._log_volume[allowed]
             top = ratios.max(axis=0)
             ratios -= top
-            np.maximum(ratios, -50, out=ratios)  # no denormal numbers
+            ratios.clip(-50, 0, out=ratios)  # no denormal numbers
             np.exp(ratios, out=ratios)
             for component in np.flatnonzero(differs):
                 ratios[component] *= own_odds

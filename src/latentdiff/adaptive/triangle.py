@@ -10,7 +10,10 @@ from latentdiff.core.linalg import Array
 
 
 class Triangle:
-    """Index tables for matrices of shape (d, d). Leading axes pass through."""
+    """Index tables for matrices of shape (d, d). Leading axes pass through.
+
+    No index is out of range. The mode "wrap" is only the quickest of NumPy's ways to check that.
+    """
 
     def __init__(self, d: int) -> None:
         rows, columns = np.triu_indices(d, 1)
@@ -29,7 +32,7 @@ class Triangle:
         self._place[self.columns, self.rows] = np.arange(len(self.rows))
 
     def pack(self, matrices: Array) -> Array:
-        return matrices.reshape(*matrices.shape[:-2], -1).take(self._flat, axis=-1)
+        return matrices.reshape(*matrices.shape[:-2], -1).take(self._flat, axis=-1, mode="wrap")
 
     def unpack(self, entries: NDArray[Any]) -> NDArray[Any]:
-        return entries.take(self._place, axis=-1)
+        return entries.take(self._place, axis=-1, mode="wrap")

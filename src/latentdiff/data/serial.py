@@ -88,9 +88,10 @@ def _unsorted(standard: Array) -> Array:
 
 
 def _standard(rows: Array) -> Array:
-    spread = rows.std(axis=0)
+    centred = rows - rows.mean(axis=0)
+    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(rows))
     varies = spread > 1e-6 * max(spread.max(), 1.0)
-    standard: Array = (rows - rows.mean(axis=0))[:, varies] / spread[varies]
+    standard: Array = (centred if varies.all() else centred[:, varies]) / spread[varies]
     return standard
 
 

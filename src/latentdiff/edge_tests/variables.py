@@ -94,7 +94,7 @@ def label_scores(x: Array, y: Array) -> Array:
     for _ in range(_STEPS):
         a, trial = values.take(unsettled, axis=1), (slope + step)[unsettled]
         exponents = trial * a
-        odds = share * np.exp(np.minimum(exponents, _LARGEST_EXPONENT))
+        odds = share * np.exp(exponents.clip(-np.inf, _LARGEST_EXPONENT))
         mass = 1 - share + odds
         reached = trial * total[unsettled] - np.log(mass).sum(axis=0)
         weighted = a * odds / mass

@@ -32,6 +32,7 @@ def render_page(
             [jinja2.PackageLoader(package), jinja2.PackageLoader(__package__)]
         ),
         autoescape=True,
+        optimized=False,  # a template is filled once, so that would cost more than it saves
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -288,7 +288,7 @@ def evaluate(problem: Problem, work: Work) -> float:
             gradient[i, j] = gradient[j, i] = (product[i, j] + product[j, i]) / 2 - difference[i, j]
     objective = 0.0
     for i in range(d):
-        for j in range(d):
+        for j in work.columns[i, : work.counts[i]]:
             objective += work.sparse[i, j] * (gradient[i, j] - difference[i, j]) / 2
     _rows_times(u, gradient, slope)
     linear = _rows_times(u, difference, np.empty_like(u))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import pandas as pd
 
@@ -227,6 +228,7 @@ CLAIMS = (
 )
 
 
+@lru_cache(maxsize=2)  # so that the tables and the opening share the verdicts
 def judge(run: StoredRun, protocol: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row a claim that the run can test, and a row a check."""
     evidence = {part: Evidence(run, protocol, part) for part in {c.experiment for c in CLAIMS}}

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from latentdiff_bench.studies.speed.records import Reading
 from latentdiff_bench.studies.speed.trees import Tree
 
 _REPEATS = 15
-_COST = re.compile(r"(\d+) s of CPU time, of which ([\d.]+)% was overhead")
+_OVERHEAD = re.compile(r"s of CPU time, of which ([\d.]+)% was overhead")
 _ROW = ["experiment", "design", "n", "d", "r", "test", "method", "criterion", "seed", "replicate"]
 _FIGURES = ["sparse_error", "total_error", "edges", "rank"]
 
@@ -32,7 +33,7 @@ def small_fit(now: Tree, then: Tree) -> list[Reading]:
 def quick_run(now: Tree, then: Tree) -> list[Reading]:
     """The second run of each counts, since the first compiles."""
     for _ in range(2):
-        (seconds, overhead), earlier = (_workflow(tree, "config") for tree in (now, then))
+        (seconds, overhead), earlier = _side_by_side((now, then), "config")
     return [
         share_of_earlier("quick run, CPU time", seconds, earlier[0], 1),
         Reading("quick run, overhead", overhead, "%", 25, comparison=f"earlier {earlier[1]:.0f}%"),
@@ -40,7 +41,7 @@ def quick_run(now: Tree, then: Tree) -> list[Reading]:
 
 
 def paper_run(now: Tree, then: Tree) -> list[Reading]:
-    (seconds, _), (earlier, _) = (_workflow(tree, "paper") for tree in (now, then))
+    (seconds, _), (earlier, _) = _side_by_side((now, then), "paper")
     ours, theirs = (
         pd.read_csv(_results(tree) / "replicates.csv.gz", low_memory=False).set_index(_ROW)
         for tree in (now, then)
@@ -60,16 +61,21 @@ def share_of_earlier(what: str, seconds: float, earlier: float, target: float) -
     return Reading(what, seconds / earlier, "of earlier", target, seconds, comparison=note)
 
 
+def _side_by_side(both: tuple[Tree, Tree], config: str) -> list[tuple[float, float]]:
+    """The versions run at the same time on a core each, so that a slow spell falls on both."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(_workflow, both, [config] * 2))
+
+
 def _workflow(tree: Tree, config: str) -> tuple[float, float]:
-    """A fresh run's CPU time and the percentage of it that is overhead, by its own account."""
+    """A fresh run's CPU time, and the percentage of it that it counts as overhead."""
     shutil.rmtree(_results(tree), ignore_errors=True)
-    _, printed = tree.python(
-        *("-m", "snakemake", "--cores=2", "--snakefile", tree.root / "Snakefile"),
+    seconds, printed = tree.python(
+        *("-m", "snakemake", "--cores=1", "--snakefile", tree.root / "Snakefile"),
         *("--configfile", tree.root / f"config/{config}.yaml"),
         *("--config", f"results_dir={_results(tree)}"),
     )
-    seconds, overhead = _COST.findall(printed)[-1]
-    return float(seconds), float(overhead)
+    return seconds, float(_OVERHEAD.findall(printed)[-1])
 
 
 def _results(tree: Tree) -> Path:

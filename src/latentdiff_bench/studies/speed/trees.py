@@ -50,25 +50,28 @@ class Tree:
     scratch: Path
 
     def python(self, *arguments: str | Path) -> tuple[float, str]:
-        """The CPU time of a whole process on one thread, and what it printed."""
+        """The CPU time of a whole process on one thread, with its children, and what it printed."""
         unwanted = (ADDRESS, "PYTHONDONTWRITEBYTECODE", "LATENTDIFF_PROGRESS")
         environment = {key: value for key, value in os.environ.items() if key not in unwanted}
         environment |= ONE_THREAD | {
             "PYTHONPATH": os.pathsep.join(str(self.root / part) for part in ("src", "baselines")),
             "PYTHONPYCACHEPREFIX": str(self.scratch.parent / "compiled"),
         }
-        before = sum(os.times()[2:4])
-        done = subprocess.run(
+        with subprocess.Popen(
             [sys.executable, *arguments],
             cwd=self.scratch,
             env=environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-        )
-        if done.returncode:
-            raise InputError(f"A timed run failed. It ended with:\n{done.stdout[-2000:]}")
-        return sum(os.times()[2:4]) - before, done.stdout
+        ) as process:
+            assert process.stdout is not None
+            printed = process.stdout.read()
+            _, status, used = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise InputError(f"A timed run failed. It ended with:\n{printed[-2000:]}")
+        return used.ru_utime + used.ru_stime, printed
 
     def fit_seconds(self, data: Labelled, patience: float) -> float:
         """The quickest of the default fits that start within ``patience`` seconds."""
