@@ -16,8 +16,9 @@ from latentdiff.two_stage.kernels import Limits, Progress
 from latentdiff.two_stage.start import Factors, StageOne
 
 _HORIZON = 300
-"""The fewest iterations for which a descent is credited with its pace. Descents slow down. On
-development samples of the paper's models, none that was given up would have closed half its gap."""
+"""The fewest iterations for which a descent is credited with its pace. Descents mostly slow down.
+In 2 of 195 development samples of the paper's designs, the best point was given up all the same,
+and the chosen one's loss was within about 1% of its loss."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def search_two_stage(
 def best_point(
     train: Covariances, validation: Covariances, grid: TwoStageGrid, start: Factors | None = None
 ) -> GridPoint:
-    """The ``best`` of ``search_two_stage``, found without finishing the descents that trail.
+    """Nearly always the ``best`` of ``search_two_stage``, without finishing descents that trail.
 
     With ``start``, every descent sets out from there, and the grid has that one rank.
     """

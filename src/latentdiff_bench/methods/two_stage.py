@@ -149,7 +149,7 @@ def tune_from(start: Factors | None, train: Sample, validation: Sample, context:
         # one. Its estimate needs spare edges: the least that suit one sample fail on others.
         counts_above_n = 0 if context.goal == "list" else math.inf
         return replace(method, counts_above_n=counts_above_n).tune(train, validation, context)
-    # The same choice as method.tune, but points share their work, and hopeless ones are cut short.
+    # As method.tune, but points share their work, and those that seem hopeless are cut short.
     axes = method.axes(train, context)
     values: dict[str, Any] = {axis.name: axis.values for axis in axes}
     best = best_point(train.cov, validation.cov, TwoStageGrid(**values), start)
