@@ -79,7 +79,8 @@ MOST_EXACT = 4000
 JITTER = 100
 """Its diagonal is raised by this many rounding errors, since it may be singular to rounding."""
 BAND = 100
-"""Rows of a triangle that are formed at once. Narrower bands would waste less, but run slower."""
+"""Rows of a triangle that are formed at once. Narrower bands waste less but take more calls. A
+Hessian's product of under twice this many variables takes half as many."""
 SPECTRUM_DRIFT = 0.02
 """The cavity share keeps its spectrum until the mean log eigenvalue has moved by this much."""
 STUCK = 1e-3

@@ -203,7 +203,7 @@ class Expansion:
 
 def trusted_length(sparse: Array, change: Array) -> float:
     """The share of a change at which S nowhere loses half of itself, or more than triples."""
-    length, trial = 1.0, np.empty_like(sparse)
+    length, trial = 1.0, np.empty(sparse.shape)
     for bound, sign in ((sparse / 2, 1), (2 * sparse, -1)):
         while length > 1e-9:
             np.add(bound, np.multiply(change, sign * length, out=trial), out=trial)

@@ -27,8 +27,8 @@ TOL = 1e-5
 _PRODUCTS_A_CALL = 10**10
 """Compiled code does not see Ctrl-C, so it pauses after about this many multiplications."""
 _FIRST_PAUSE = 8
-"""Iterations before a watcher looks. The gaps grow after that, since a pace that is
-measured over fewer iterations gave up the best descent more often."""
+"""Iterations before a watcher looks. The gaps then grow by half. Growing by an eighth
+saved 15% of the iterations, but gave up the best point in one more of 195 samples."""
 
 
 def limits_of(d: int, n_nonzero: int, row_fraction: float, incoherence: float) -> Limits:
