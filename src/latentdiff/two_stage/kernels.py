@@ -219,8 +219,8 @@ def _list_support(work: Work) -> int:
 def _rows_times(u: Array, matrix: Array, out: Array) -> Array:
     """Uᵀ times a d × d matrix, row by row.
 
-    A product of two matrices first copies them into blocks, which at the usual ranks of 1 to 4
-    takes longer than the multiplication.
+    A product of two matrices first copies them into blocks. At rank 2 and d = 50 to 150, that
+    made it at least twice as slow.
     """
     for a in range(len(u)):
         np.dot(u[a], matrix, out[a])
