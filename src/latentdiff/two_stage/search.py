@@ -167,12 +167,12 @@ class _Search:
     def set_a_bar(self) -> None:
         """Solve the point that starts best. From now on, descents that trail are given up."""
         self._bar = math.inf, 0
-        tightest_first = sorted(set(self._problems))
-        self._loss(*min(tightest_first, key=lambda p: self._held_out(self._start(*p)[0])))
+        losses = self._losses(self._score_start, defaultdict(list))
+        limits, rank = min(sorted(losses), key=losses.__getitem__)  # of equals, the tightest
+        self._solved[rank].append(self._solve(limits, rank))
 
     def run(self) -> TwoStageSearch:
-        loosest_first = sorted(set(self._problems), reverse=True)
-        losses = {problem: self._loss(*problem) for problem in loosest_first}
+        losses = self._losses(self._solve, self._solved)
         if min(losses.values()) == math.inf:
             raise DivergenceError(
                 "two_stage diverged at every grid point. Standardise the variables, and use "
@@ -180,11 +180,21 @@ class _Search:
             )
         return TwoStageSearch(self._points, tuple(losses[problem] for problem in self._problems))
 
-    def _loss(self, limits: Limits, rank: int) -> float:
-        same = next((other for other in self._solved[rank] if other.covers(limits)), None)
-        if same is None:
-            self._solved[rank].append(same := self._solve(limits, rank))
-        return same.loss
+    def _losses(
+        self, score: Callable[[Limits, int], _Solved], known: dict[int, list[_Solved]]
+    ) -> dict[tuple[Limits, int], float]:
+        """Score each problem, loosest first, unless one that is ``known`` at its rank covers it."""
+        losses = {}
+        for limits, rank in sorted(set(self._problems), reverse=True):
+            same = next((other for other in known[rank] if other.covers(limits)), None)
+            if same is None:
+                known[rank].append(same := score(limits, rank))
+            losses[limits, rank] = same.loss
+        return losses
+
+    def _score_start(self, limits: Limits, rank: int) -> _Solved:
+        start, needed = self._start(limits, rank)
+        return _Solved(self._held_out(start), needed, limits)
 
     def _solve(self, limits: Limits, rank: int) -> _Solved:
         start, needed = self._start(limits, rank)

@@ -89,12 +89,16 @@ def _serve(listener: socket.socket, methods: list[str]) -> None:
 def _load_libraries(methods: list[str]) -> None:
     import numba
 
+    from latentdiff_bench.memory import peak_memory_mb
+
     gc.disable()
     for library in _LIBRARIES:
         import_module(library)
     numba.njit(lambda: 0)()  # numba sets itself up at its first call
     for method in methods:
         _load_method(method)
+    with contextlib.suppress(Exception):  # what fails here is left to the jobs
+        peak_memory_mb(lambda: None)  # memray too sets itself up at its first use
     gc.freeze()
     gc.enable()
 
